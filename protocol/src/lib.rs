@@ -1,0 +1,20 @@
+//! The APGS derivation, password formats and messages.
+//!
+//! Everything here is pure: no sockets, files or clock. `docs/protocol.md` specifies the same
+//! things in prose. The letters S, P, R, X, N, V, C and W in these comments are the paper's.
+
+#![warn(missing_docs, clippy::unwrap_used, clippy::panic)]
+
+pub mod auth;
+pub mod bytes;
+mod cipher;
+pub mod derivation;
+pub mod entry;
+pub mod format;
+pub mod message;
+pub mod problem;
+pub mod questions;
+pub mod recovery;
+pub mod reply;
+pub mod site;
+pub mod text;
