@@ -1,1 +1,3 @@
 //! The APGS reference client.
+
+pub mod card;

@@ -7,6 +7,8 @@
 
 pub mod auth;
 pub mod bytes;
+pub mod card_backup;
+pub mod card_record;
 mod cipher;
 pub mod derivation;
 pub mod entry;

@@ -1,0 +1,221 @@
+//! Secrets in a file: a heading with the version, then one card record a line, in hexadecimal.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use apgs_protocol::card_record::{self, Record, RecordError};
+use apgs_protocol::derivation::{CardId, CardSecret};
+use apgs_protocol::text;
+use tempfile::NamedTempFile;
+use zeroize::Zeroizing;
+
+use super::{Card, CardError, secrets_in};
+
+const HEADING: &str = "APGS card file, version ";
+const VERSION: &str = "1";
+const MAX_LEN: u64 = 1 << 20;
+
+/// Kept as text, so that a line we cannot read is written back as it was.
+type Line = Zeroizing<String>;
+
+pub(super) struct FileCard {
+    path: PathBuf,
+}
+
+impl FileCard {
+    pub fn open(path: &Path) -> Result<Self, CardError> {
+        // Replacing a symbolic link would leave the real file behind.
+        let card = Self { path: fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()) };
+        if card.path.is_symlink() {
+            return Err(card.failed(io::Error::other("it is a link to a file that is not there")));
+        }
+        card.read()?;
+        Ok(card)
+    }
+
+    fn read(&self) -> Result<Vec<Line>, CardError> {
+        let metadata = match fs::metadata(&self.path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+            other => other.map_err(|cause| self.failed(cause))?,
+        };
+        let foreign = || CardError::NotCardFile(self.path.clone());
+        if !metadata.is_file() || metadata.len() > MAX_LEN {
+            return Err(foreign());
+        }
+        let bytes = Zeroizing::new(fs::read(&self.path).map_err(|cause| self.failed(cause))?);
+        let text = text::decode(&bytes).map_err(|_| foreign())?;
+        let mut lines = text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty());
+        match lines.next().map(|first| first.strip_prefix(HEADING)) {
+            None => Ok(Vec::new()),
+            Some(None) => Err(foreign()),
+            Some(Some(VERSION)) if metadata.permissions().mode() & 0o077 != 0 => {
+                Err(CardError::LoosePermissions(self.path.clone()))
+            }
+            Some(Some(VERSION)) => Ok(lines.map(|line| line.to_owned().into()).collect()),
+            Some(Some(_)) => Err(CardError::NewerFile(self.path.clone())),
+        }
+    }
+
+    /// Rewrites the file if `edit` changes its lines.
+    fn update(&self, edit: impl FnOnce(&mut Vec<Line>)) -> Result<(), CardError> {
+        // The file is replaced at each write, so the lock is on its directory.
+        let directory = self.lock_directory().map_err(|cause| self.failed(cause))?;
+        let before = self.read()?;
+        let mut lines = before.clone();
+        edit(&mut lines);
+        if lines == before {
+            return Ok(());
+        }
+        self.replace(&lines, &directory).map_err(|cause| self.failed(cause))?;
+        (self.read()? == lines).then_some(()).ok_or(CardError::NotKept)
+    }
+
+    fn lock_directory(&self) -> io::Result<File> {
+        let missing = self.directory().ancestors().take_while(|path| !path.exists()).count();
+        DirBuilder::new().recursive(true).mode(0o700).create(self.directory())?;
+        for parent in self.directory().ancestors().skip(1).take(missing) {
+            File::open(parent)?.sync_all()?;
+        }
+        let directory = File::open(self.directory())?;
+        directory.lock()?;
+        Ok(directory)
+    }
+
+    fn replace(&self, lines: &[Line], directory: &File) -> io::Result<()> {
+        let mut file = NamedTempFile::new_in(self.directory())?;
+        writeln!(file, "{HEADING}{VERSION}")?;
+        lines.iter().try_for_each(|line| writeln!(file, "{}", line.as_str()))?;
+        file.as_file().sync_all()?;
+        file.persist(&self.path)?;
+        directory.sync_all()
+    }
+
+    fn directory(&self) -> &Path {
+        self.path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
+    }
+
+    fn failed(&self, cause: io::Error) -> CardError {
+        CardError::File { path: self.path.clone(), cause }
+    }
+}
+
+impl Card for FileCard {
+    fn secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
+        secrets_in(self.read()?.iter().map(|line| decode(line).map(Record::Secret)))
+    }
+
+    fn add(&mut self, secret: &CardSecret) -> Result<(), CardError> {
+        self.update(|lines| {
+            if !lines.iter().any(|line| decode(line).as_ref() == Ok(secret)) {
+                lines.push(hex::encode(&card_record::encode(secret)[..]).into());
+            }
+        })
+    }
+
+    fn remove(&mut self, id: &CardId) -> Result<(), CardError> {
+        self.update(|lines| lines.retain(|line| !decode(line).is_ok_and(|s| s.card_id() == *id)))
+    }
+}
+
+fn decode(line: &Line) -> Result<CardSecret, RecordError> {
+    let mut record = Zeroizing::new([0; card_record::LEN]);
+    hex::decode_to_slice(line.as_str(), &mut *record).map_err(|_| RecordError::Damaged)?;
+    match card_record::decode(&record)? {
+        Record::Secret(secret) => Ok(secret),
+        Record::Free | Record::Message => Err(RecordError::Damaged),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs::Permissions;
+    use std::os::unix::fs::symlink;
+    use std::thread;
+
+    use tempfile::{TempDir, tempdir};
+
+    use super::*;
+
+    fn secret(byte: u8) -> CardSecret {
+        CardSecret::from([byte; 32])
+    }
+
+    fn card_with_a_secret() -> (TempDir, PathBuf, FileCard) {
+        let directory = tempdir().unwrap();
+        let path = directory.path().join("new/card");
+        let mut card = FileCard::open(&path).unwrap();
+        assert_eq!(card.secrets().unwrap(), []);
+        card.add(&secret(1)).unwrap();
+        (directory, path, card)
+    }
+
+    #[test]
+    fn secrets_are_added_once_and_removed_alone() {
+        let (_directory, path, mut card) = card_with_a_secret();
+        card.add(&secret(2)).unwrap();
+        card.add(&secret(2)).unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap().lines().count(), 3);
+        card.remove(&secret(1).card_id()).unwrap();
+        assert_eq!(card.secrets().unwrap(), [secret(2)]);
+        assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+    }
+
+    #[test]
+    fn parallel_writers_lose_nothing() {
+        let (_directory, path, mut card) = card_with_a_secret();
+        thread::scope(|scope| {
+            for byte in 2..=16 {
+                let path = &path;
+                scope.spawn(move || FileCard::open(path).unwrap().add(&secret(byte)).unwrap());
+            }
+        });
+        assert_eq!(card.secrets().unwrap().len(), 16);
+    }
+
+    #[test]
+    fn a_foreign_newer_or_exposed_file_is_refused_untouched() {
+        let (_directory, path, mut card) = card_with_a_secret();
+        fs::set_permissions(&path, Permissions::from_mode(0o640)).unwrap();
+        assert!(matches!(card.secrets(), Err(CardError::LoosePermissions(_))));
+        for (text, complaint) in
+            [("my diary\n", "not a card file"), ("APGS card file, version 2\n", "newer client")]
+        {
+            fs::write(&path, text).unwrap();
+            assert!(card.add(&secret(2)).unwrap_err().to_string().contains(complaint));
+            assert_eq!(fs::read_to_string(&path).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn a_damaged_line_is_reported_and_outlives_a_restore() {
+        let (_directory, path, mut card) = card_with_a_secret();
+        let damaged = fs::read_to_string(&path).unwrap().replacen("01010101", "01010301", 1);
+        fs::write(&path, &damaged).unwrap();
+        assert!(matches!(card.secrets(), Err(CardError::Record { number: 1, .. })));
+        card.add(&secret(1)).unwrap();
+        assert_eq!(card.secrets().unwrap(), [secret(1)]);
+        assert!(fs::read_to_string(&path).unwrap().starts_with(&damaged));
+    }
+
+    #[test]
+    fn a_file_saved_by_a_windows_editor_still_reads() {
+        let (_directory, path, mut card) = card_with_a_secret();
+        let text = format!("\u{feff}{}", fs::read_to_string(&path).unwrap().replace('\n', " \r\n"));
+        let bytes: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        fs::write(&path, bytes).unwrap();
+        assert_eq!(card.secrets().unwrap(), [secret(1)]);
+    }
+
+    #[test]
+    fn a_link_is_followed_and_never_replaced() {
+        let (directory, path, mut card) = card_with_a_secret();
+        let link = directory.path().join("link");
+        symlink(&path, &link).unwrap();
+        FileCard::open(&link).unwrap().add(&secret(2)).unwrap();
+        assert_eq!(card.secrets().unwrap().len(), 2);
+        fs::remove_file(&path).unwrap();
+        assert!(matches!(FileCard::open(&link), Err(CardError::File { .. })));
+    }
+}
