@@ -127,7 +127,7 @@ mod tests {
     use super::*;
 
     fn secret() -> CardSecret {
-        CardSecret::from(hash(&[b"a card"]))
+        CardSecret::from(std::array::from_fn(|index| index as u8 * 7))
     }
 
     fn code() -> String {
@@ -137,7 +137,7 @@ mod tests {
     #[test]
     fn a_code_is_accepted_as_people_retype_it() {
         let code = code();
-        assert!(code.contains('0') && code[PREFIX.len()..].contains('1'), "{code}");
+        assert!("01V".chars().all(|c| code[PREFIX.len()..].contains(c)), "{code}");
         for typed in [
             render(&secret()).replace('\n', "\r\n"),
             code.to_lowercase(),
