@@ -1,6 +1,7 @@
 //! Password formats: the ways to turn W into text.
 
 mod paper;
+mod rules;
 
 use std::fmt;
 
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 pub use self::paper::{PaperFormat, SPECIALS};
+pub use self::rules::{RulesError, RulesFormat};
 use crate::derivation::Seed;
 
 /// How a password is made from W.
@@ -17,13 +19,28 @@ use crate::derivation::Seed;
 pub enum Format {
     /// The paper's format.
     Paper(PaperFormat),
+    /// What a site's rules allow.
+    Rules(RulesFormat),
 }
 
 impl Format {
+    /// The format for `rules` if there are any, and otherwise the paper's.
+    pub fn new(
+        rules: Option<&str>,
+        length: Option<usize>,
+        exclude: &str,
+    ) -> Result<Self, FormatError> {
+        Ok(match rules {
+            Some(rules) => Self::Rules(RulesFormat::new(rules, length, exclude)?),
+            None => Self::Paper(PaperFormat::new(length, exclude)?),
+        })
+    }
+
     /// The password for `seed`.
     pub fn password(&self, seed: &Seed) -> Password {
         match self {
             Self::Paper(format) => format.password(seed),
+            Self::Rules(format) => format.password(seed),
         }
     }
 }
@@ -47,6 +64,9 @@ pub enum FormatError {
     /// Something other than a special character was excluded.
     #[error("{0:?} cannot be excluded; only these can: {SPECIALS}")]
     NotSpecial(char),
+    /// A site's rules are misspelt or cannot be met.
+    #[error(transparent)]
+    Rules(#[from] RulesError),
 }
 
 /// A site's password.
