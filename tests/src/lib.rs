@@ -1,1 +1,4 @@
 //! End-to-end tests of APGS, and their harness.
+
+pub mod pcscd;
+pub mod usim;
