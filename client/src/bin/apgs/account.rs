@@ -1,0 +1,62 @@
+//! Opening the account that is set up on this device.
+
+use apgs::card::{Card, CardLocation};
+use apgs::{Home, Notice, Server, Session};
+
+use crate::failure::{Failure, Result};
+use crate::{output, secrets};
+
+pub fn home() -> Result<Home> {
+    Home::from_env().ok_or_else(|| Failure::usage("there is no home folder; set APGS_HOME"))
+}
+
+/// Opens a session, and lets go of the card.
+pub fn open() -> Result<Session> {
+    Ok(open_with_card()?.0)
+}
+
+pub fn open_with_card() -> Result<(Session, Box<dyn Card>)> {
+    let home = home()?;
+    let server = Server::new(home.address()?);
+    let mut card = home.card()?.open(&mut secrets::Pin)?;
+    if home.is_rekeying()? {
+        output::warning("an `apgs rekey` was interrupted; run it with the same --kit to finish");
+    }
+    if home.is_changing_passphrase()? {
+        output::warning(
+            "an `apgs passphrase` was interrupted; if the old passphrase is refused, the new one \
+             is in force",
+        );
+    }
+    let session = Session::open(home, server, &mut *card, secrets::passphrase()?, tell)?;
+    Ok((session, card))
+}
+
+/// Opens a card that is about to be given a secret.
+pub fn open_new_card(location: &CardLocation) -> Result<Box<dyn Card>> {
+    if matches!(location, CardLocation::File(_)) {
+        output::warning(
+            "a card file is weaker than a USIM: any program that runs as you can copy it",
+        );
+    }
+    Ok(location.open(&mut secrets::Pin)?)
+}
+
+fn tell(notice: Notice) {
+    match notice {
+        Notice::Rollback { seen, now } => output::warning(format_args!(
+            "THE SERVER HAS GONE BACK to an older state of your account (revision {now}; this \
+             device has seen {seen}).\nPasswords may be out of date and new entries missing. Ask \
+             its operator whether a backup was restored;\n`apgs account accept-rollback` ends \
+             this warning."
+        )),
+        Notice::Failures(count) => output::warning(format_args!(
+            "wrong passphrases tried with your card since the last right one: {count}; if they \
+             were not yours, run `apgs rekey`"
+        )),
+        Notice::NotRemembered(error) => output::warning(format_args!(
+            "the settings could not be updated, so a rollback may pass unnoticed: {error}"
+        )),
+        other => output::warning(format_args!("{other:?}")),
+    }
+}

@@ -1,0 +1,71 @@
+//! `apgs`: the command line over the client library.
+
+#![warn(clippy::unwrap_used, clippy::panic)]
+
+mod account;
+mod clipboard;
+mod commands;
+mod failure;
+mod hidden_input;
+mod options;
+mod output;
+mod secrets;
+mod selection;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use rustix::process::{Resource, Rlimit};
+
+use crate::commands::Command;
+
+const AFTER_HELP: &str = "\
+Examples:
+  apgs register                  Set up, answering questions as they come
+  apgs get example.com --create  Make a password
+  apgs get example.com --copy    Put it on the clipboard
+  apgs change example.com        Change it, step by step
+
+Environment:
+  APGS_HOME                 Folder of the settings [default: ~/.config/apgs]
+  APGS_PASSPHRASE_FILE      File with the passphrase, in place of a prompt
+  APGS_NEW_PASSPHRASE_FILE  The same for a new passphrase
+  APGS_ANSWER_FILE          The same for the emergency answer
+  APGS_PIN_FILE             The same for the USIM's PIN
+  NO_COLOR                  Turns colour off
+
+Exit codes:
+  1 other, 2 usage, 3 refused credentials or no such account, 4 no such entry,
+  5 locked, frozen or rate-limited, 6 server unreachable, 7 card trouble";
+
+/// A strong password for every site, from your USIM, your passphrase and a server.
+#[derive(Parser)]
+#[command(name = "apgs", version, after_help = AFTER_HELP, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print the result as JSON
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
+}
+
+fn main() -> ExitCode {
+    let result = forbid_dumps().map_err(Into::into).and_then(|()| {
+        let Cli { command, json } = Cli::parse();
+        command.run(output::Output { json })
+    });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}
+
+/// Keeps secrets out of core files, and on Linux from the user's other processes too.
+fn forbid_dumps() -> std::io::Result<()> {
+    rustix::process::setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
+    #[cfg(target_os = "linux")]
+    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
+    Ok(())
+}

@@ -1,0 +1,204 @@
+//! Options that several commands share. On a terminal, a missing one is asked for.
+
+use std::env;
+use std::fmt::Display;
+use std::path::PathBuf;
+
+use apgs::card::CardLocation;
+use apgs::{Address, Kit, Server};
+use apgs_protocol::format::{Format, PaperFormat};
+use apgs_protocol::message::ChosenQuestion;
+use apgs_protocol::questions::{Answer, Catalogue, QuestionNumber};
+use apgs_protocol::recovery::RecoveryKey;
+use clap::{Args, ValueHint};
+
+use crate::failure::{Failure, Result};
+use crate::{account, output, secrets, terminal};
+
+#[derive(Args)]
+pub struct ServerOption {
+    /// The server's address, such as https://apgs.example.com
+    #[arg(long, value_name = "URL", value_parser = Address::new, value_hint = ValueHint::Url)]
+    server: Option<Address>,
+
+    /// Trust the CA in this PEM file, in place of the system's
+    #[arg(long, value_name = "FILE")]
+    ca: Option<PathBuf>,
+}
+
+impl ServerOption {
+    /// The server that was named, or else that of this device's account.
+    pub fn get(self) -> Result<Server> {
+        let address = match self.server {
+            None if account::home()?.has_account()? => account::home()?.address()?,
+            given => required(given, "--server URL", "Server address: ", Address::new)?,
+        };
+        Ok(Server::new(match self.ca {
+            Some(path) => address.with_ca(&path)?,
+            None => address,
+        }))
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.server.is_some()
+    }
+}
+
+#[derive(Args)]
+pub struct CardOption {
+    /// Where the secret is kept: pcsc or pcsc:READER for a USIM, or file:PATH, which is weaker
+    #[arg(long, value_name = "CARD")]
+    pub card: Option<CardLocation>,
+}
+
+impl CardOption {
+    pub fn get(self) -> Result<CardLocation> {
+        let prompt = "Card (Enter for a USIM in a reader, or file:PATH): ";
+        required(self.card, "--card CARD", prompt, |typed| match typed {
+            "" => Ok(CardLocation::Pcsc(None)),
+            _ => typed.parse(),
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct PhoneOption {
+    /// Your mobile number, such as "+82 10 1234 5678"
+    #[arg(long, value_name = "NUMBER")]
+    phone: Option<String>,
+}
+
+impl PhoneOption {
+    pub fn get(self) -> Result<String> {
+        required(self.phone, "--phone NUMBER", "Mobile number: ", |typed| match typed {
+            "" => Err("give a number such as +82 10 1234 5678"),
+            _ => Ok(typed.to_owned()),
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct QuestionOption {
+    /// The emergency question's number, from `apgs questions`
+    #[arg(long, value_name = "N", value_parser = question_number)]
+    question: Option<QuestionNumber>,
+}
+
+impl QuestionOption {
+    /// The account's question, with its answer.
+    pub fn recall(self) -> Result<ChosenQuestion> {
+        self.get("Which question did you choose? ", secrets::answer)
+    }
+
+    /// A new question, with its answer.
+    pub fn choose(self) -> Result<ChosenQuestion> {
+        self.get("Choose a question for emergencies: ", secrets::choose_answer)
+    }
+
+    fn get(self, prompt: &str, answer: fn(&str) -> Result<Answer>) -> Result<ChosenQuestion> {
+        let questions = questions();
+        if self.question.is_none() && terminal::is_interactive() {
+            for (number, text) in &questions {
+                output::note(format_args!("{number:>3}  {text}"));
+            }
+        }
+        let number = required(self.question, "--question N", prompt, question_number)?;
+        let (_, text) = &questions[usize::from(u16::from(number)) - 1];
+        Ok(ChosenQuestion { number, answer: answer(text)? })
+    }
+}
+
+/// Each question's number and text, in the language of the locale.
+pub fn questions() -> Vec<(u16, String)> {
+    let set = |name| env::var(name).ok().filter(|value| !value.is_empty());
+    let locale = ["LC_ALL", "LC_MESSAGES", "LANG"].into_iter().find_map(set);
+    let korean = locale.is_some_and(|locale| locale.split(['_', '.']).next() == Some("ko"));
+    let all = Catalogue::built_in().questions.into_iter();
+    all.map(|question| (question.number, if korean { question.ko } else { question.en })).collect()
+}
+
+#[derive(Args)]
+pub struct KitOption {
+    /// A folder for the new kit files; existing ones are never overwritten
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    kit: Option<PathBuf>,
+}
+
+impl KitOption {
+    pub fn get(self) -> Result<Kit> {
+        required(self.kit, "--kit DIR", "Folder for the kit: ", path).map(Kit::new)
+    }
+}
+
+#[derive(Args)]
+pub struct KeyOption {
+    /// The recovery-key.pem from your kit
+    #[arg(long, value_name = "FILE")]
+    recovery_key: Option<PathBuf>,
+}
+
+impl KeyOption {
+    pub fn get(self) -> Result<RecoveryKey> {
+        let prompt = "Recovery key file: ";
+        Ok(Kit::read_key(&required(self.recovery_key, "--recovery-key FILE", prompt, path)?)?)
+    }
+
+    pub fn if_given(self) -> Result<Option<RecoveryKey>> {
+        Ok(self.recovery_key.as_deref().map(Kit::read_key).transpose()?)
+    }
+}
+
+#[derive(Args)]
+#[group(id = "format")]
+pub struct FormatOptions {
+    /// The new password's length, 9 to 24
+    #[arg(long, value_name = "N")]
+    length: Option<usize>,
+
+    /// Special characters that the site refuses
+    #[arg(long, value_name = "CHARS", allow_hyphen_values = true)]
+    exclude: Option<String>,
+}
+
+impl FormatOptions {
+    /// `base`, with what the options change.
+    pub fn applied_to(&self, base: &Format) -> Result<Format> {
+        if self.length.is_none() && self.exclude.is_none() {
+            return Ok(base.clone());
+        }
+        let base = if let Format::Paper(paper) = base { paper } else { &PaperFormat::default() };
+        let length = self.length.unwrap_or(base.length());
+        let exclude = self.exclude.as_deref().unwrap_or(base.exclude());
+        PaperFormat::new(Some(length), exclude).map(Format::Paper).map_err(Failure::usage)
+    }
+}
+
+/// The value of `option`, asked for with `prompt` if it was not given.
+pub fn required<T, E: Display>(
+    given: Option<T>,
+    option: &str,
+    prompt: &str,
+    parse: impl Fn(&str) -> Result<T, E>,
+) -> Result<T> {
+    match given {
+        Some(value) => Ok(value),
+        None if terminal::is_interactive() => terminal::ask_until(prompt, parse),
+        None => Err(Failure::usage(format!("{option} is needed; give it, or use a terminal"))),
+    }
+}
+
+/// A path typed at a prompt, where no shell has expanded `~` or removed a dropped file's quotes.
+pub fn path(typed: &str) -> Result<PathBuf, &'static str> {
+    let unquoted = typed.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\''));
+    let typed = unquoted.unwrap_or(typed);
+    match typed.strip_prefix("~/").zip(env::home_dir()) {
+        _ if typed.is_empty() => Err("give a path"),
+        Some((rest, home)) => Ok(home.join(rest)),
+        None => Ok(typed.into()),
+    }
+}
+
+fn question_number(typed: &str) -> Result<QuestionNumber, String> {
+    let number: u16 = typed.parse().map_err(|_| "give a number from `apgs questions`")?;
+    QuestionNumber::try_from(number).map_err(|error| error.to_string())
+}

@@ -1,0 +1,157 @@
+//! Where secrets come from: a file named in the environment, or else the terminal.
+
+use std::path::PathBuf;
+use std::{env, io};
+
+use apgs::card::PinPrompt;
+use apgs::error::FileError;
+use apgs::{Server, check_passphrase, files, wording};
+use apgs_protocol::derivation::Passphrase;
+use apgs_protocol::message::CodeSent;
+use apgs_protocol::problem::Code;
+use apgs_protocol::questions::Answer;
+use apgs_protocol::text::printable;
+use zeroize::Zeroizing;
+
+use crate::failure::{Failure, Result};
+use crate::{output, terminal};
+
+/// A kind of secret, and the variable that names its file.
+#[derive(Clone, Copy)]
+pub struct Source {
+    variable: &'static str,
+    name: &'static str,
+}
+
+pub const PASSPHRASE: Source = Source { variable: "APGS_PASSPHRASE_FILE", name: "passphrase" };
+pub const NEW_PASSPHRASE: Source =
+    Source { variable: "APGS_NEW_PASSPHRASE_FILE", name: "new passphrase" };
+const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
+const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
+
+impl Source {
+    /// Whether there is any way to get it.
+    pub fn is_available(self) -> bool {
+        self.file().is_some() || terminal::is_interactive()
+    }
+
+    /// Reads it. An empty one is never returned, since it would only waste a guess.
+    pub fn read(self, prompt: &str) -> Result<Zeroizing<String>> {
+        let Self { variable, name } = self;
+        if let Some(path) = self.file() {
+            let text = files::read_text(&path)?;
+            let reason = match text.trim() {
+                "" => "it is empty",
+                line if line.contains(['\n', '\r']) => "it has several lines",
+                line => return Ok(Zeroizing::new(line.to_owned())),
+            };
+            let reason = format!("{reason}; {variable} must name a file with the {name} alone");
+            return Err(FileError::new(&path, reason).into());
+        }
+        if !terminal::is_interactive() {
+            let remedy = format!("run this on a terminal, or name a file with it in {variable}");
+            return Err(Failure::usage(format!("the {name} is needed; {remedy}")));
+        }
+        loop {
+            let typed = terminal::ask_hidden(prompt)?;
+            if !typed.trim().is_empty() {
+                return Ok(typed);
+            }
+        }
+    }
+
+    /// Reads one that is being chosen. A typed one is asked for until it is fit, and then again.
+    pub fn choose<T: PartialEq>(
+        self,
+        prompt: &str,
+        parse: impl Fn(&str) -> Result<T>,
+    ) -> Result<T> {
+        loop {
+            match parse(&self.read(prompt)?) {
+                from_file if self.file().is_some() => return from_file,
+                Err(unfit) => output::error(unfit.message),
+                Ok(chosen) => match parse(&self.read("Once more: ")?) {
+                    Ok(again) if again == chosen => return Ok(chosen),
+                    _ => output::error("the two differ; start again"),
+                },
+            }
+        }
+    }
+
+    fn file(self) -> Option<PathBuf> {
+        env::var_os(self.variable).filter(|value| !value.is_empty()).map(PathBuf::from)
+    }
+}
+
+pub fn passphrase() -> Result<Passphrase> {
+    Ok(Passphrase::new(&PASSPHRASE.read("Passphrase: ")?))
+}
+
+pub fn choose_passphrase(source: Source, prompt: &str) -> Result<Passphrase> {
+    source.choose(prompt, |typed| {
+        let passphrase = Passphrase::new(typed);
+        check_passphrase(&passphrase).map_err(Failure::other)?;
+        Ok(passphrase)
+    })
+}
+
+pub fn answer(question: &str) -> Result<Answer> {
+    parse_answer(&ANSWER.read(&format!("{question} "))?)
+}
+
+pub fn choose_answer(question: &str) -> Result<Answer> {
+    ANSWER.choose(&format!("{question} "), parse_answer)
+}
+
+/// Has a code texted to `phone`, and confirms it from standard input.
+pub fn verify_number(server: &Server, phone: &str) -> Result<CodeSent> {
+    let sent = server.send_code(phone)?;
+    let (number, life) = (printable(&sent.phone), wording::duration(sent.expires_in));
+    output::note(format_args!("A code was texted to {number}. It is good for {life}."));
+    let interactive = terminal::is_interactive();
+    loop {
+        let typed = match interactive {
+            true => terminal::ask("Code: ")?,
+            false => terminal::read_line()?
+                .ok_or_else(|| Failure::usage("the SMS code is needed on standard input"))?,
+        };
+        let code: String = typed.chars().filter(|&c| !c.is_whitespace() && c != '-').collect();
+        if interactive && (code.len() != 6 || !code.bytes().all(|byte| byte.is_ascii_digit())) {
+            output::error("the code has six digits");
+            continue;
+        }
+        match server.verify_code(&sent, &code) {
+            Ok(_) => return Ok(sent),
+            Err(error) if interactive && error.code() == Some(Code::WrongCode) => {
+                output::error(error);
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+/// Asks for a USIM's PIN.
+pub struct Pin;
+
+impl PinPrompt for Pin {
+    fn pin(&mut self, tries_left: u8) -> io::Result<Zeroizing<String>> {
+        let prompt = match tries_left {
+            1 => "USIM PIN (last try): ".to_owned(),
+            _ => format!("USIM PIN ({tries_left} tries left): "),
+        };
+        PIN.read(&prompt).map_err(|failure| io::Error::other(failure.message))
+    }
+
+    fn confirm_last_try(&mut self) -> bool {
+        let question = "One more wrong PIN may block the card. Try all the same?";
+        terminal::is_interactive() && terminal::confirm(question).unwrap_or(false)
+    }
+
+    fn warn(&mut self, message: &str) {
+        output::warning(message);
+    }
+}
+
+fn parse_answer(typed: &str) -> Result<Answer> {
+    Answer::new(typed).map_err(Failure::other)
+}

@@ -1,0 +1,206 @@
+//! How requests reach a server.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use apgs_protocol::text::printable;
+use ureq::Agent;
+use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
+use url::{Host, Url};
+
+use crate::error::{Error, FileError};
+use crate::files;
+
+/// Where a server is, and whose certificates to trust for it.
+#[derive(Clone, Debug)]
+pub struct Address {
+    url: Url,
+    ca: Option<String>,
+}
+
+/// Text that is not a server's address.
+#[derive(Debug, thiserror::Error)]
+#[error("the server's address must look like https://apgs.example.com, with no user or query")]
+pub struct BadAddress;
+
+impl Address {
+    /// A server whose certificate the system's roots vouch for. A bare host means `https`.
+    pub fn new(typed: &str) -> Result<Self, BadAddress> {
+        let scheme = if typed.contains("://") { "" } else { "https://" };
+        let url = Url::parse(&format!("{scheme}{}", typed.trim())).map_err(|_| BadAddress)?;
+        let plain = url.scheme() == "https"
+            && (url.username(), url.password()) == ("", None)
+            && (url.query(), url.fragment()) == (None, None);
+        plain.then_some(Self { url, ca: None }).ok_or(BadAddress)
+    }
+
+    /// Trusts only the certificates in this PEM file.
+    pub fn with_ca(self, path: &Path) -> Result<Self, FileError> {
+        let text = files::read_text(path)?;
+        let pem: String = text.lines().flat_map(|line| [line.trim(), "\n"]).collect();
+        if certificates(&pem).is_empty() {
+            return Err(FileError::new(path, "it holds no certificate; give the CA's PEM file"));
+        }
+        Ok(Self { ca: Some(pem), ..self })
+    }
+
+    /// The URL, without a closing slash.
+    pub fn url(&self) -> &str {
+        self.url.as_str().trim_end_matches('/')
+    }
+
+    pub(crate) fn ca(&self) -> Option<&str> {
+        self.ca.as_deref()
+    }
+
+    fn is_loopback(&self) -> bool {
+        match self.url.host() {
+            Some(Host::Ipv4(address)) => address.is_loopback(),
+            Some(Host::Ipv6(address)) => address.is_loopback(),
+            host => host == Some(Host::Domain("localhost")),
+        }
+    }
+}
+
+/// Carries requests to a server. [`Https`] is the usual one.
+pub trait Transport: Send + Sync {
+    /// Sends one request, once. [`Error::Unreachable`] leaves open whether it arrived.
+    fn send(&self, request: &Request<'_>) -> Result<Response, Error>;
+}
+
+/// One HTTP request.
+#[non_exhaustive]
+pub struct Request<'a> {
+    /// The route, such as `/v1/lookup`.
+    pub path: &'static str,
+    /// Headers beside `Content-Type`.
+    pub headers: &'a [(&'static str, &'a str)],
+    /// The JSON to `POST`, or none for a `GET`.
+    pub body: Option<&'a [u8]>,
+    /// The most bytes of the reply to read.
+    pub limit: u64,
+}
+
+/// One HTTP reply.
+#[derive(Clone)]
+pub struct Response {
+    /// The status code.
+    pub status: u16,
+    /// The body.
+    pub body: Vec<u8>,
+}
+
+/// HTTP/1.1 over TLS 1.3, with time-outs and without redirects.
+pub struct Https {
+    address: Address,
+    // Built on first use, so that loading the roots overlaps with stretching the passphrase.
+    agent: OnceLock<Agent>,
+}
+
+impl Https {
+    /// Prepares to connect, which the first request does.
+    pub fn new(address: Address) -> Self {
+        Self { address, agent: OnceLock::new() }
+    }
+
+    fn build_agent(&self) -> Agent {
+        let roots = self.address.ca().map_or_else(system_roots, certificates);
+        let tls = TlsConfig::builder()
+            .unversioned_rustls_crypto_provider(Arc::new(
+                rustls::crypto::aws_lc_rs::default_provider(),
+            ))
+            .root_certs(RootCerts::Specific(Arc::new(roots)));
+        let seconds = |count| Some(Duration::from_secs(count));
+        let config = Agent::config_builder()
+            .tls_config(tls.build())
+            .https_only(true)
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .user_agent(concat!("apgs/", env!("CARGO_PKG_VERSION")))
+            .max_idle_age(Duration::from_secs(4))
+            .timeout_connect(seconds(10))
+            .timeout_per_write(seconds(30));
+        match self.address.is_loopback() {
+            true => config.proxy(None).build().new_agent(),
+            false => config.build().new_agent(),
+        }
+    }
+
+    fn exchange(&self, request: &Request<'_>) -> Result<Response, ureq::Error> {
+        let agent = self.agent.get_or_init(|| self.build_agent());
+        let url = format!("{}{}", self.address.url(), request.path);
+        let mut response = match request.body {
+            None => agent.get(url).config().timeout_global(Some(QUICK)).build().call()?,
+            Some(body) => {
+                let post = agent.post(url).config().timeout_global(Some(BULK));
+                let post = post.timeout_per_read(Some(SILENCE)).build();
+                let post = post.content_type("application/json");
+                let headers = request.headers.iter();
+                headers.fold(post, |post, (name, value)| post.header(*name, *value)).send(body)?
+            }
+        };
+        let body = response.body_mut().with_config().limit(request.limit).read_to_vec()?;
+        Ok(Response { status: response.status().as_u16(), body })
+    }
+}
+
+impl Transport for Https {
+    fn send(&self, request: &Request<'_>) -> Result<Response, Error> {
+        self.exchange(request).map_err(|error| {
+            let tls = match &error {
+                ureq::Error::Rustls(tls) => Some(tls),
+                ureq::Error::Io(io) => io.get_ref().and_then(|inner| inner.downcast_ref()),
+                _ => None,
+            };
+            match (&error, tls) {
+                (_, Some(rustls::Error::InvalidCertificate(cause))) => {
+                    Error::Untrusted(printable(&cause.to_string()))
+                }
+                (ureq::Error::BodyExceedsLimit(limit), _) => {
+                    Error::misbehaving(format_args!("its reply is longer than {limit} bytes"))
+                }
+                (ureq::Error::Io(cause), _) => self.unreachable(cause),
+                (cause, _) => self.unreachable(cause),
+            }
+        })
+    }
+}
+
+impl Https {
+    fn unreachable(&self, cause: &impl std::fmt::Display) -> Error {
+        Error::Unreachable(printable(&format!("{}: {cause}", self.address.url())))
+    }
+}
+
+const QUICK: Duration = Duration::from_secs(15);
+const SILENCE: Duration = Duration::from_secs(45);
+const BULK: Duration = Duration::from_secs(300);
+
+fn certificates(pem: &str) -> Vec<Certificate<'static>> {
+    let certificate = |item| match item {
+        Ok(PemItem::Certificate(certificate)) => Some(certificate),
+        _ => None,
+    };
+    ureq::tls::parse_pem(pem.as_bytes()).filter_map(certificate).collect()
+}
+
+fn system_roots() -> Vec<Certificate<'static>> {
+    let roots = rustls_native_certs::load_native_certs().certs;
+    roots.iter().map(|root| Certificate::from_der(root).to_owned()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_plain_https_addresses_are_taken() {
+        for typed in ["https://Apgs.example.com/", " apgs.example.com:443"] {
+            assert_eq!(Address::new(typed).unwrap().url(), "https://apgs.example.com");
+        }
+        for typed in ["", "http://example.com", "https://a:b@example.com", "example.com/?x"] {
+            assert!(Address::new(typed).is_err(), "{typed}");
+        }
+    }
+}

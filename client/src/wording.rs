@@ -1,0 +1,23 @@
+//! Values as messages spell them.
+
+use apgs_protocol::site::{Login, SiteName};
+use apgs_protocol::text::printable;
+
+/// `example.com (alice)`, safe to print.
+pub fn entry_name(site: &SiteName, login: &Login) -> String {
+    match login.as_str() {
+        "" => printable(site.as_str()),
+        login => printable(&format!("{site} ({login})")),
+    }
+}
+
+/// Seconds in the unit that suits them, rounded up.
+pub fn duration(seconds: u64) -> String {
+    let units = [(86_400, "day"), (3600, "hour"), (60, "minute")];
+    let fitting = units.into_iter().find(|(length, _)| seconds >= 2 * length);
+    let (length, unit) = fitting.unwrap_or((1, "second"));
+    match seconds.div_ceil(length) {
+        1 => format!("1 {unit}"),
+        count => format!("{count} {unit}s"),
+    }
+}
