@@ -79,13 +79,26 @@ fn write(
     name: impl FnOnce(NamedTempFile) -> io::Result<File>,
 ) -> Result<(), FileError> {
     create_folder(parent(path))?;
-    let written = NamedTempFile::new_in(parent(path)).and_then(|mut file| {
+    let prefix = format!(".{}.part-", path.file_name().unwrap_or_default().display());
+    sweep(parent(path), &prefix);
+    let part = tempfile::Builder::new().prefix(&prefix).tempfile_in(parent(path));
+    let written = part.and_then(|mut file| {
         file.write_all(bytes)?;
         file.as_file().sync_all()?;
         name(file)?;
         sync_name(path)
     });
     written.map_err(FileError::at(path))
+}
+
+/// Removes what killed runs left half written, since it may hold a secret.
+fn sweep(folder: &Path, prefix: &str) {
+    for file in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if file.file_name().to_string_lossy().starts_with(prefix) {
+            // One that stays is no reason to refuse the write.
+            let _ = fs::remove_file(file.path());
+        }
+    }
 }
 
 fn parent(path: &Path) -> &Path {

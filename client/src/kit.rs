@@ -49,7 +49,7 @@ impl Kit {
     /// Reads a recovery key, unless other users can reach the file.
     pub fn read_key(path: &Path) -> Result<RecoveryKey, FileError> {
         files::check_private(path)?;
-        RecoveryKey::from_pem(&files::read_text(path)?).map_err(|error| FileError::new(path, error))
+        parse_key(path)
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -67,7 +67,8 @@ impl Kit {
         &self,
         begun: Option<&Fingerprint>,
     ) -> Result<Option<RecoveryKey>, Error> {
-        own(&self.key_path(), Self::read_key, |key| Some(&Fingerprint::of(key)) == begun)
+        // Whatever its mode: a memory stick may keep none, and the key is the one we wrote.
+        own(&self.key_path(), parse_key, |key| Some(&Fingerprint::of(key)) == begun)
     }
 
     /// Makes sure that the backup of `secret` is on disk.
@@ -88,6 +89,10 @@ impl Kit {
         files::create(&self.key_path(), key.to_pem().as_bytes())?;
         Ok(key)
     }
+}
+
+fn parse_key(path: &Path) -> Result<RecoveryKey, FileError> {
+    RecoveryKey::from_pem(&files::read_text(path)?).map_err(|error| FileError::new(path, error))
 }
 
 fn own<T>(

@@ -70,11 +70,12 @@ impl Registration {
         let backup = kit.own_backup(journal.card_id)?;
         let key = kit.own_key(journal.key.as_ref())?;
         if let Some(earlier) = &journal.kit
-            && (backup.is_none() || key.is_none() || journal.server != url)
+            && (backup.is_none() || key.is_none() || !journal.is_for(url, phone))
         {
             let reason = format!(
-                "an unfinished registration at {} wrote its kit to {}; run it again with those, \
-                 or delete this file to start afresh",
+                "an unfinished registration of {} at {} wrote its kit to {}; run it again with \
+                 those, or delete this file to start afresh",
+                journal.phone,
                 journal.server,
                 earlier.display()
             );

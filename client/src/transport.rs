@@ -70,12 +70,11 @@ pub trait Transport: Send + Sync {
 }
 
 /// One HTTP request.
-#[non_exhaustive]
 pub struct Request<'a> {
     /// The route, such as `/v1/lookup`.
-    pub path: &'static str,
+    pub path: &'a str,
     /// Headers beside `Content-Type`.
-    pub headers: &'a [(&'static str, &'a str)],
+    pub headers: &'a [(&'a str, &'a str)],
     /// The JSON to `POST`, or none for a `GET`.
     pub body: Option<&'a [u8]>,
     /// The most bytes of the reply to read.
@@ -143,6 +142,10 @@ impl Https {
         let body = response.body_mut().with_config().limit(request.limit).read_to_vec()?;
         Ok(Response { status: response.status().as_u16(), body })
     }
+
+    fn unreachable(&self, cause: &impl std::fmt::Display) -> Error {
+        Error::Unreachable(printable(&format!("{}: {cause}", self.address.url())))
+    }
 }
 
 impl Transport for Https {
@@ -164,12 +167,6 @@ impl Transport for Https {
                 (cause, _) => self.unreachable(cause),
             }
         })
-    }
-}
-
-impl Https {
-    fn unreachable(&self, cause: &impl std::fmt::Display) -> Error {
-        Error::Unreachable(printable(&format!("{}: {cause}", self.address.url())))
     }
 }
 

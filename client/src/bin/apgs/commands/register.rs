@@ -52,7 +52,7 @@ impl Register {
             })?;
         }
         output::note(format_args!(
-            "Registered. Your kit is two files:\n  {}  replaces a lost phone\n  {}  recovers a \
+            "Registered. Your kit is two files:\n  {}   replaces a lost phone\n  {}  recovers a \
              forgotten passphrase\nMove them off this device, and keep them apart from each \
              other.\nMake your first password with: apgs get example.com --create",
             shown(&kit.backup_path()),
