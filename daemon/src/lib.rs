@@ -1,1 +1,30 @@
-//! The APGS server.
+//! The inside of `apgsd`, shared with `adminctl`, the tests and the benchmarks.
+//!
+//! None of it is a supported interface. Those are the daemon's command line, its configuration
+//! and its routes. `docs/architecture.md` has the map.
+
+#![doc(hidden)]
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+pub mod audit;
+pub mod challenge;
+pub mod cli;
+pub mod clock;
+pub mod config;
+pub mod daemon;
+pub mod dev;
+pub mod files;
+mod http;
+pub mod json;
+pub mod limiter;
+pub mod master_key;
+pub mod metrics;
+pub mod peer;
+pub mod phone;
+pub mod process;
+pub mod service;
+mod sms;
+pub mod startup;
+pub mod store;
+pub mod table;
+pub mod tls;

@@ -268,5 +268,5 @@ fn tlv(tag: u8, value: &[u8]) -> Vec<u8> {
 }
 
 fn exactly(data: Vec<u8>, asked: u8) -> Outcome {
-    if data.len() == asked.into() { Ok(data) } else { Err(0x6c00 | data.len() as u16) }
+    if data.len() == usize::from(asked) { Ok(data) } else { Err(0x6c00 | data.len() as u16) }
 }

@@ -1,0 +1,144 @@
+//! What one line of the log says. It has no place for a number, a site or a secret.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::net::IpAddr;
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use crate::master_key::KeyId;
+use crate::table::AccountId;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub seq: u64,
+    pub time: Timestamp,
+    pub event: Event,
+    /// `ok`, or a problem's code. A change is recorded as `ok` before it is made; if it then
+    /// fails, a second record with the same revision says so.
+    pub outcome: Cow<'static, str>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub account: Option<AccountId>,
+    /// The client's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address: Option<IpAddr>,
+    /// The operator's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub uid: Option<u32>,
+    /// The account's, after a change.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub revision: Option<u64>,
+    /// Entries read or written, refusals summarised, and the like.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub count: Option<u64>,
+    /// On the first record of a file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file: Option<Box<FileHeader>>,
+}
+
+/// Lets a file be verified after those before it are gone.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FileHeader {
+    pub format: u32,
+    pub key: KeyId,
+    /// The MAC of the record before.
+    #[serde(with = "hex")]
+    pub previous: [u8; 16],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Event {
+    // With a card.
+    Lookup,
+    Names,
+    Export,
+    Account,
+    Update,
+    Rekey,
+    Profile,
+    Freeze,
+    StopErasure,
+    // Without one.
+    SendCode,
+    VerifyCode,
+    Register,
+    Recover,
+    Purge,
+    Unfreeze,
+    Erase,
+    /// Anonymous refusals with one outcome, and their count.
+    Refusals,
+    // The daemon's own.
+    Start,
+    Stop,
+    LogOpened,
+    LogRepaired,
+    LogPruned,
+    AnchorLost,
+    /// From a later version.
+    #[serde(other)]
+    Unknown,
+}
+
+impl Record {
+    /// A success. The log fills in the number and the time.
+    pub fn new(event: Event) -> Self {
+        Self {
+            seq: 0,
+            time: Timestamp(0),
+            event,
+            outcome: "ok".into(),
+            account: None,
+            address: None,
+            uid: None,
+            revision: None,
+            count: None,
+            file: None,
+        }
+    }
+
+    pub fn outcome(self, outcome: &'static str) -> Self {
+        Self { outcome: outcome.into(), ..self }
+    }
+
+    pub fn account(self, account: AccountId) -> Self {
+        Self { account: Some(account), ..self }
+    }
+
+    pub fn revision(self, revision: u64) -> Self {
+        Self { revision: Some(revision), ..self }
+    }
+
+    pub fn count(self, count: usize) -> Self {
+        Self { count: Some(count as u64), ..self }
+    }
+}
+
+/// Milliseconds since 1970, written in RFC 3339.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Timestamp(pub u64);
+
+impl fmt::Display for Timestamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const END_OF_9999: u64 = 253_402_300_799_999;
+        let time = SystemTime::UNIX_EPOCH + Duration::from_millis(self.0.min(END_OF_9999));
+        humantime::format_rfc3339_millis(time).fmt(f)
+    }
+}
+
+impl Serialize for Timestamp {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Timestamp {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let time = humantime::parse_rfc3339(&text).map_err(de::Error::custom)?;
+        let since = time.duration_since(SystemTime::UNIX_EPOCH).map_err(de::Error::custom)?;
+        Ok(Self(crate::clock::millis(since)))
+    }
+}

@@ -1,0 +1,234 @@
+//! A running daemon: its two runtimes, its listeners and its chores.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use tokio::runtime::{Builder, Runtime};
+use tokio::sync::{Mutex, watch};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep};
+
+use crate::audit::{Event, Record};
+use crate::clock::Clock;
+use crate::config::Config;
+use crate::http::{self, Front, Open};
+use crate::service::{Refusal, Service, Upkeep};
+use crate::startup::{StartError, close_service, open_service};
+use crate::store::StoreError;
+use crate::tls::{Certificates, Pem, TlsError};
+
+const TICK: Duration = Duration::from_secs(1);
+const CERTIFICATE_CHECK: Duration = Duration::from_secs(2);
+const LONGEST_DRAIN: Duration = Duration::from_secs(15);
+
+/// File descriptors that connections may not take, so that the store and the log never lack one.
+const SPARE_DESCRIPTORS: u64 = 128;
+
+pub struct Daemon {
+    pub address: SocketAddr,
+    pub metrics_address: Option<SocketAddr>,
+    pub service: Arc<Service>,
+    pub certificates: Arc<Certificates>,
+    front: Arc<Front>,
+    open: Arc<Open>,
+    upkeep: Arc<Mutex<Upkeep>>,
+    /// Rewritten by each probe of the store, with the error if it has failed for good.
+    pulse: watch::Receiver<Option<StoreError>>,
+    listener: tokio::task::JoinHandle<()>,
+    chores: JoinSet<()>,
+    /// Runs connections and retrievals.
+    foreground: Runtime,
+    background: Runtime,
+}
+
+impl Daemon {
+    /// Returns once it is serving. Call it outside any runtime.
+    pub fn start(config: Config, clock: Arc<dyn Clock>) -> Result<Self, StartError> {
+        let foreground = runtime("apgsd-serve")?;
+        let background = runtime("apgsd-back")?;
+        let pem = Pem::read(&config)?;
+        let certificate = pem.parse()?;
+        if let Err(error) = certificate.check_dates(&*clock) {
+            tracing::error!(%error, "clients will refuse this certificate");
+        }
+        let service = background.block_on(open_service(config, clock))?;
+        let config = &service.config;
+
+        let bind = |runtime: &Runtime, address| {
+            let _context = runtime.enter();
+            http::bind(address).map_err(|error| StartError::Listen(address, error))
+        };
+        let listener = bind(&foreground, config.listen)?;
+        let monitor =
+            config.metrics.listen.map(|address| bind(&background, address.0)).transpose()?;
+        let address = listener.local_addr()?;
+        let metrics_address = monitor.as_ref().map(|monitor| monitor.local_addr()).transpose()?;
+
+        let expiry = service.metrics.certificate_expiry.clone();
+        let certificates = Arc::new(Certificates::new(certificate, expiry));
+        let tls = certificates.clone().server_config().map_err(TlsError::Mismatch)?;
+        let front = Arc::new(Front::new(service.clone()));
+        let open = Arc::new(Open::new(most_connections(config)));
+        let upkeep = Arc::new(Mutex::new(Upkeep::new(service.clone())));
+        let started = background.block_on(async {
+            // This also brings challenges' time up to the other nodes'.
+            let _ = upkeep.lock().await.run().await;
+            service.audit.record_durably(Record::new(Event::Start)).await
+        });
+        started.map_err(|error| StartError::System(error.to_string()))?;
+
+        let (beat, pulse) = watch::channel(None);
+        let mut chores = JoinSet::new();
+        let handle = background.handle();
+        chores.spawn_on(probe(service.clone(), beat), handle);
+        chores.spawn_on(keep_up(upkeep.clone()), handle);
+        chores.spawn_on(send_notices(service.clone()), handle);
+        chores.spawn_on(scrub(service.clone()), handle);
+        chores.spawn_on(watch_certificate(service.clone(), certificates.clone(), pem), handle);
+        if let Some(monitor) = monitor {
+            chores.spawn_on(http::serve_monitor(monitor, front.clone()), handle);
+        }
+        let serving = http::serve(listener, Arc::new(tls).into(), front.clone(), open.clone());
+        let listener = foreground.spawn(serving);
+        Ok(Self {
+            address,
+            metrics_address,
+            service,
+            certificates,
+            front,
+            open,
+            upkeep,
+            pulse,
+            listener,
+            chores,
+            foreground,
+            background,
+        })
+    }
+
+    /// Serves until `stop` resolves or the store fails for good. `alive` is called about once a
+    /// second, for as long as both runtimes and the store keep moving.
+    pub fn run_until(
+        &self,
+        stop: impl Future<Output = ()>,
+        alive: impl Fn(),
+    ) -> Result<(), StoreError> {
+        let mut pulse = self.pulse.clone();
+        let watching = async {
+            while pulse.changed().await.is_ok() {
+                pulse.borrow_and_update().clone().map_or(Ok(()), Err)?;
+                let _ = self.foreground.spawn(async {}).await;
+                alive();
+            }
+            Err(StoreError::Unavailable("its probe has ended".into()))
+        };
+        self.background.block_on(async {
+            tokio::select! {
+                () = stop => Ok(()),
+                failure = watching => failure,
+            }
+        })
+    }
+
+    /// Runs `work` on the background runtime. Call it outside any runtime.
+    pub fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
+        self.background.block_on(work)
+    }
+
+    /// Does at once what the chores would do within the next second.
+    pub fn do_chores(&self) -> Result<(), Refusal> {
+        self.block_on(async {
+            Upkeep::probe(&self.service).await?;
+            self.upkeep.lock().await.run().await?;
+            self.service.send_notices().await?;
+            Ok(self.service.table.store().scrub(true).await?)
+        })
+    }
+
+    /// Stops accepting, lets requests finish, and syncs everything.
+    pub fn stop(mut self) {
+        self.front.draining.store(true, Relaxed);
+        self.listener.abort();
+        self.background.block_on(async {
+            let _ = (&mut self.listener).await;
+            let deadline = Instant::now() + LONGEST_DRAIN;
+            while self.open.total() > 0 && Instant::now() < deadline {
+                sleep(Duration::from_millis(10)).await;
+            }
+            self.chores.shutdown().await;
+            let _ = self.service.audit.record(Record::new(Event::Stop));
+            close_service(&self.service).await;
+        });
+        self.foreground.shutdown_timeout(TICK);
+        self.background.shutdown_timeout(TICK);
+    }
+}
+
+fn runtime(name: &str) -> std::io::Result<Runtime> {
+    Builder::new_multi_thread().thread_name(name).max_blocking_threads(32).enable_all().build()
+}
+
+fn most_connections(config: &Config) -> usize {
+    let wanted = config.limits.connections.get();
+    let descriptors = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    let possible = descriptors.map(|all| all.saturating_sub(SPARE_DESCRIPTORS).max(all / 4));
+    match possible.and_then(|possible| usize::try_from(possible).ok()) {
+        Some(possible) if possible < wanted => {
+            tracing::warn!(possible, "the limit on open files lowers limits.connections");
+            possible
+        }
+        _ => wanted,
+    }
+}
+
+async fn probe(service: Arc<Service>, beat: watch::Sender<Option<StoreError>>) {
+    loop {
+        beat.send_replace(Upkeep::probe(&service).await.err());
+        sleep(TICK).await;
+    }
+}
+
+async fn keep_up(upkeep: Arc<Mutex<Upkeep>>) {
+    loop {
+        sleep(TICK).await;
+        // The cause is logged where it becomes a refusal, and the next round tries again.
+        let _ = upkeep.lock().await.run().await;
+    }
+}
+
+async fn send_notices(service: Arc<Service>) {
+    loop {
+        let _ = service.send_notices().await.map_err(Refusal::from);
+        let _ = tokio::time::timeout(TICK, service.notice_stored()).await;
+    }
+}
+
+async fn scrub(service: Arc<Service>) {
+    loop {
+        sleep(TICK).await;
+        if let Err(error) = service.table.store().scrub(false).await {
+            tracing::error!(%error, "erased data is still in the store's files");
+        }
+    }
+}
+
+/// Picks up a renewed certificate from its files.
+async fn watch_certificate(service: Arc<Service>, certificates: Arc<Certificates>, pem: Pem) {
+    let mut seen = Some(pem);
+    loop {
+        sleep(CERTIFICATE_CHECK).await;
+        let read = Pem::read(&service.config);
+        if read.as_ref().ok() == seen.as_ref() {
+            continue;
+        }
+        seen = read.as_ref().ok().cloned();
+        let replaced = read
+            .map_err(TlsError::from)
+            .and_then(|pem| certificates.replace(&pem, &*service.clock));
+        if let Err(error) = replaced {
+            tracing::error!(%error, "the new certificate is refused; the old one stays in use");
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! The public listener. A request flows one way: listener, connection, route, service, store.
+
+mod body;
+mod connection;
+mod listener;
+mod monitor;
+mod response;
+mod routes;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use ipnet::IpNet;
+use tokio::sync::Semaphore;
+
+pub(crate) use self::listener::{Open, bind, serve};
+pub(crate) use self::monitor::serve as serve_monitor;
+use self::routes::Route;
+use crate::limiter::Limiter;
+use crate::metrics::RouteMetrics;
+use crate::service::Service;
+
+/// Large bodies in memory at once, as a multiple of the largest.
+const BODIES_IN_MEMORY: usize = 4;
+
+/// What every connection shares.
+pub(crate) struct Front {
+    service: Arc<Service>,
+    address_limiter: Limiter,
+    proxies: Vec<IpNet>,
+    /// Each route with its path and its series.
+    routes: Vec<(Route, &'static str, RouteMetrics)>,
+    /// One permit for each byte of a write's body that has arrived.
+    body_memory: Arc<Semaphore>,
+    /// Set when the daemon is stopping.
+    pub draining: AtomicBool,
+}
+
+impl Front {
+    pub fn new(service: Arc<Service>) -> Self {
+        let limits = &service.config.limits;
+        let (rate, burst) = (limits.address_requests_per_minute.0, limits.address_burst.0);
+        let with_metrics = |(route, path)| (route, path, service.metrics.route(path));
+        Self {
+            address_limiter: Limiter::new(rate, burst, service.clock.clone()),
+            proxies: service.config.proxies(),
+            routes: Route::all().map(with_metrics).collect(),
+            body_memory: Arc::new(Semaphore::new(BODIES_IN_MEMORY * limits.write_body_size.get())),
+            draining: AtomicBool::new(false),
+            service,
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Reading a body, within its limits of size and time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use apgs_protocol::problem::Code;
+use bytes::Bytes;
+use http::{HeaderMap, header};
+use http_body_util::BodyExt;
+use hyper::body::{Body, Incoming};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::timeout;
+
+use crate::config::Limits;
+use crate::service::Refusal;
+
+/// A write's body, with its share of the memory for those.
+pub(super) struct LargeBody {
+    pub bytes: Vec<u8>,
+    memory: Option<OwnedSemaphorePermit>,
+}
+
+/// Refuses what the head alone shows to be unacceptable.
+pub(super) fn check_head(headers: &HeaderMap, body: &Incoming, most: usize) -> Result<(), Refusal> {
+    if body.size_hint().lower() > most as u64 {
+        return Err(too_large(most));
+    }
+    // Requiring it also keeps other sites' forms out.
+    let media_type = headers.get(header::CONTENT_TYPE).map_or(&[][..], |value| value.as_bytes());
+    let essence = media_type.split(|&byte| byte == b';').next().unwrap_or_default();
+    match essence.trim_ascii().eq_ignore_ascii_case(b"application/json") {
+        true => Ok(()),
+        false => Err(Refusal::new(Code::MediaType, "Send Content-Type: application/json.")),
+    }
+}
+
+/// The body of anything but a write.
+pub(super) async fn read_small(mut body: Incoming, limits: &Limits) -> Result<Bytes, Refusal> {
+    let most = limits.body_size.get();
+    within(limits.body_timeout.0, async {
+        let first = next_chunk(&mut body, 0, most).await?.unwrap_or_default();
+        if body.is_end_stream() {
+            return Ok(first);
+        }
+        let mut whole = Vec::from(first);
+        while let Some(chunk) = next_chunk(&mut body, whole.len(), most).await? {
+            whole.extend_from_slice(&chunk);
+        }
+        Ok(whole.into())
+    })
+    .await
+}
+
+/// The body of an admitted write. Memory is taken as bytes arrive, so a slow sender holds little.
+pub(super) async fn read_large(
+    mut body: Incoming,
+    limits: &Limits,
+    memory: &Arc<Semaphore>,
+) -> Result<LargeBody, Refusal> {
+    let most = limits.write_body_size.get();
+    within(limits.write_body_timeout.0, async {
+        let mut whole = LargeBody { bytes: Vec::new(), memory: None };
+        while let Some(chunk) = next_chunk(&mut body, whole.bytes.len(), most).await? {
+            whole.bytes.extend_from_slice(&chunk);
+            // Small writes go through however busy the large ones are.
+            if whole.bytes.len() > limits.body_size.get() {
+                let permit = memory.clone().try_acquire_many_owned(chunk.len() as u32);
+                let permit = permit.map_err(|_| Refusal::unavailable())?;
+                match &mut whole.memory {
+                    Some(held) => held.merge(permit),
+                    None => whole.memory = Some(permit),
+                }
+            }
+        }
+        Ok(whole)
+    })
+    .await
+}
+
+async fn next_chunk(
+    body: &mut Incoming,
+    so_far: usize,
+    most: usize,
+) -> Result<Option<Bytes>, Refusal> {
+    let Some(frame) = body.frame().await else { return Ok(None) };
+    let frame = frame.map_err(|_| Refusal::new(Code::Malformed, "The body was cut short."))?;
+    let chunk = frame.into_data().unwrap_or_default();
+    match so_far + chunk.len() <= most {
+        true => Ok(Some(chunk)),
+        false => Err(too_large(most)),
+    }
+}
+
+async fn within<T>(
+    limit: Duration,
+    reading: impl Future<Output = Result<T, Refusal>>,
+) -> Result<T, Refusal> {
+    timeout(limit, reading).await.unwrap_or_else(|_| {
+        Err(Refusal::new(Code::Timeout, format!("Send the body within {} s.", limit.as_secs())))
+    })
+}
+
+fn too_large(most: usize) -> Refusal {
+    Refusal::new(Code::TooLarge, format!("This route takes at most {most} bytes."))
+}

@@ -1,0 +1,202 @@
+//! One connection: its handshake, its protocol and its time-outs.
+//!
+//! A timer for each request would cost more than a retrieval's cryptography. So requests only
+//! leave marks, and a watchdog looks at them once a second.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::IpAddr;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use hyper::server::conn::{http1, http2};
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+
+use super::{Front, routes};
+
+const TICK: Duration = Duration::from_secs(1);
+
+/// How long a connection over a limit has in which to hear of it.
+const APOLOGY_TIME: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Standing {
+    Admitted,
+    OverLimit,
+}
+
+struct Connection {
+    front: Arc<Front>,
+    /// Requests being answered.
+    busy: AtomicU32,
+    /// A request has begun since the watchdog last looked.
+    active: AtomicBool,
+    /// Bytes of a request's head are awaited.
+    in_head: AtomicBool,
+}
+
+pub(super) async fn serve(
+    stream: TcpStream,
+    peer: IpAddr,
+    acceptor: TlsAcceptor,
+    front: Arc<Front>,
+    standing: Standing,
+) {
+    let serving = handshake_and_serve(stream, peer, acceptor, front, standing);
+    match standing {
+        Standing::Admitted => serving.await,
+        Standing::OverLimit => drop(timeout(APOLOGY_TIME, serving).await),
+    }
+}
+
+async fn handshake_and_serve(
+    stream: TcpStream,
+    peer: IpAddr,
+    acceptor: TlsAcceptor,
+    front: Arc<Front>,
+    standing: Standing,
+) {
+    let limits = &front.service.config.limits;
+    let stream = match timeout(limits.handshake_timeout.0, acceptor.accept(stream)).await {
+        Ok(Ok(stream)) => stream,
+        Ok(Err(error)) => return tracing::debug!(%peer, %error, "a handshake failed"),
+        Err(_) => return tracing::debug!(%peer, "a handshake took too long"),
+    };
+    let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
+    let connection = Arc::new(Connection {
+        front: front.clone(),
+        busy: AtomicU32::new(0),
+        active: AtomicBool::new(false),
+        in_head: AtomicBool::new(true),
+    });
+    let service = service_fn(|request| {
+        let busy = Busy::new(connection.clone());
+        async move { Ok::<_, Infallible>(routes::respond(&busy.0.front, request, peer, standing).await) }
+    });
+
+    if is_http2 {
+        let serving = http2::Builder::new(TokioExecutor::new())
+            .max_concurrent_streams(limits.http2_streams.0)
+            .max_pending_accept_reset_streams(limits.http2_resets.get())
+            .max_local_error_reset_streams(limits.http2_resets.get())
+            .max_header_list_size(limits.header_size.0 as u32)
+            // What a stranger can make us buffer on one connection.
+            .initial_connection_window_size(256 << 10)
+            .initial_stream_window_size(256 << 10)
+            .serve_connection(TokioIo::new(stream), service);
+        connection.watch(Box::pin(serving).as_mut(), |serving| serving.graceful_shutdown()).await;
+    } else {
+        let stream = Marking { stream, connection: connection.clone() };
+        let serving = http1::Builder::new()
+            .max_buf_size(limits.header_size.get())
+            .header_read_timeout(None)
+            .keep_alive(standing == Standing::Admitted)
+            .writev(false)
+            .serve_connection(TokioIo::new(stream), service);
+        connection.watch(pin!(serving), |serving| serving.graceful_shutdown()).await;
+    }
+}
+
+impl Connection {
+    /// Drives `serving` until it ends, stalls, or has been idle too long.
+    async fn watch<F: Future<Output = hyper::Result<()>>>(
+        &self,
+        mut serving: Pin<&mut F>,
+        wind_down: impl Fn(Pin<&mut F>),
+    ) {
+        let limits = &self.front.service.config.limits;
+        let (mut idle, mut in_head) = (Duration::ZERO, Duration::ZERO);
+        let mut winding_down = false;
+        let mut tick = pin!(sleep(TICK));
+        loop {
+            tokio::select! {
+                biased;
+                () = &mut tick => tick.as_mut().reset(Instant::now() + TICK),
+                outcome = &mut serving => {
+                    return outcome.unwrap_or_else(|error| tracing::debug!(%error, "a connection failed"));
+                }
+            }
+            if self.active.swap(false, Relaxed) || self.busy.load(Relaxed) > 0 {
+                (idle, in_head) = (Duration::ZERO, Duration::ZERO);
+            } else {
+                idle += TICK;
+                in_head += TICK * u32::from(self.in_head.load(Relaxed));
+            }
+            // The second limit is for a peer that does not read its reply, or ignores a GOAWAY.
+            if in_head >= limits.header_timeout.0
+                || idle >= limits.idle_timeout.0 + limits.body_timeout.0
+            {
+                return;
+            }
+            if !winding_down && (idle >= limits.idle_timeout.0 || self.front.draining.load(Relaxed))
+            {
+                winding_down = true;
+                wind_down(serving.as_mut());
+            }
+        }
+    }
+}
+
+/// Marks a request from its head to its reply.
+struct Busy(Arc<Connection>);
+
+impl Busy {
+    fn new(connection: Arc<Connection>) -> Self {
+        connection.busy.fetch_add(1, Relaxed);
+        connection.active.store(true, Relaxed);
+        connection.in_head.store(false, Relaxed);
+        Self(connection)
+    }
+}
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        self.0.busy.fetch_sub(1, Relaxed);
+    }
+}
+
+/// In HTTP/1.1, bytes that arrive between requests begin the next one's head.
+struct Marking<S> {
+    stream: S,
+    connection: Arc<Connection>,
+}
+
+impl<S: AsyncRead + Unpin> AsyncRead for Marking<S> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let polled = Pin::new(&mut self.stream).poll_read(context, buffer);
+        if polled.is_ready() && self.connection.busy.load(Relaxed) == 0 {
+            self.connection.in_head.store(true, Relaxed);
+        }
+        polled
+    }
+}
+
+impl<S: AsyncWrite + Unpin> AsyncWrite for Marking<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}

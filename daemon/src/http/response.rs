@@ -1,0 +1,55 @@
+//! Replies and problems as HTTP.
+
+use apgs_protocol::auth;
+use apgs_protocol::problem::{self, Code};
+use bytes::Bytes;
+use http::StatusCode;
+use http::header::{self, HeaderValue};
+use http_body_util::Full;
+use serde::Serialize;
+
+use crate::service::Refusal;
+
+pub(super) type Response = http::Response<Full<Bytes>>;
+
+pub(super) fn json(value: &impl Serialize) -> Response {
+    with_type(serde_json::to_vec(value).unwrap_or_default(), "application/json")
+}
+
+/// `{"NAME":"…"}` with the bytes in base64url: both replies of a retrieval, in one allocation.
+pub(super) fn one_field(name: &str, bytes: &[u8]) -> Response {
+    use base64::Engine;
+
+    let mut text = String::with_capacity(name.len() + bytes.len() * 4 / 3 + 12);
+    text.extend(["{\"", name, "\":\""]);
+    base64::engine::general_purpose::URL_SAFE_NO_PAD.encode_string(bytes, &mut text);
+    text.push_str("\"}");
+    with_type(text.into_bytes(), "application/json")
+}
+
+pub(super) fn problem(refusal: &Refusal, allowed_method: &'static str) -> Response {
+    let details = refusal.problem();
+    let mut response =
+        with_type(serde_json::to_vec(details).unwrap_or_default(), problem::MEDIA_TYPE);
+    let status = StatusCode::from_u16(details.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    *response.status_mut() = status;
+    let headers = response.headers_mut();
+    if let Some(seconds) = details.retry_after {
+        headers.insert(header::RETRY_AFTER, seconds.into());
+    }
+    if status == StatusCode::UNAUTHORIZED {
+        headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static(auth::SCHEME));
+    }
+    if details.code == Code::MethodNotAllowed {
+        headers.insert(header::ALLOW, HeaderValue::from_static(allowed_method));
+    }
+    response
+}
+
+pub(super) fn with_type(body: Vec<u8>, media_type: &'static str) -> Response {
+    let mut response = Response::new(Full::from(body));
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    headers.insert(header::CACHE_CONTROL, const { HeaderValue::from_static("no-store") });
+    response
+}

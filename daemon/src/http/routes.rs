@@ -1,0 +1,267 @@
+//! From a request to the service call that it stands for.
+
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use apgs_protocol::auth::{Binding, Credentials, Operation, RECOVERY_HEADER};
+use apgs_protocol::message::{self, NoArguments, Purge, Recover, Unfreeze};
+use apgs_protocol::problem::Code;
+use apgs_protocol::questions::Catalogue;
+use http::request::Parts;
+use http::{HeaderMap, Method, Request, header};
+use hyper::body::Incoming;
+
+use super::connection::Standing;
+use super::response::{self, Response};
+use super::{Front, body};
+use crate::service::{CardRequest, EmergencyRequest, Refusal};
+use crate::{json, peer};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Route {
+    Challenge,
+    Lookup,
+    Questions,
+    SendCode,
+    VerifyCode,
+    Register,
+    /// The other reads with a card.
+    Read(Operation),
+    Write(Operation),
+    Emergency(Operation),
+    /// Any other path.
+    Other,
+}
+
+impl Route {
+    /// Each route with its path: a retrieval's first, and [`Other`](Self::Other) last.
+    pub fn all() -> impl Iterator<Item = (Self, &'static str)> {
+        let operations = Operation::ALL.iter().map(|&operation| {
+            let route = match operation {
+                Operation::Lookup => Self::Lookup,
+                Operation::Recover | Operation::Purge | Operation::Unfreeze => {
+                    Self::Emergency(operation)
+                }
+                _ if operation.is_signed() => Self::Write(operation),
+                _ => Self::Read(operation),
+            };
+            (route, operation.path())
+        });
+        [(Self::Challenge, message::CHALLENGE_PATH)].into_iter().chain(operations).chain([
+            (Self::Questions, message::QUESTIONS_PATH),
+            (Self::SendCode, message::SEND_CODE_PATH),
+            (Self::VerifyCode, message::VERIFY_CODE_PATH),
+            (Self::Register, message::REGISTER_PATH),
+            (Self::Other, "other"),
+        ])
+    }
+
+    fn is_get(self) -> bool {
+        matches!(self, Self::Challenge | Self::Questions | Self::Other)
+    }
+}
+
+pub(super) async fn respond(
+    front: &Front,
+    request: Request<Incoming>,
+    peer: IpAddr,
+    standing: Standing,
+) -> Response {
+    let started = Instant::now();
+    let path = request.uri().path();
+    let known = front.routes.iter().find(|(_, known, _)| *known == path);
+    let (route, label, metrics) = known.unwrap_or(&front.routes[front.routes.len() - 1]);
+    let address = peer::client_address(peer, request.headers(), &front.proxies);
+
+    let outcome = match admit(front, *route, &request, address, standing) {
+        Ok(()) => dispatch(front, *route, request, address).await,
+        Err(refusal) => Err(refusal),
+    };
+    metrics.duration.record(started.elapsed());
+    match outcome {
+        Ok(response) => {
+            metrics.successes.increment(1);
+            response
+        }
+        Err(refusal) => {
+            tracing::debug!(
+                route = label,
+                outcome = refusal.code().name(),
+                "a request was refused"
+            );
+            front.service.metrics.count_refusal(label, refusal.code());
+            if !refusal.is_recorded() {
+                front.service.audit.summarise(refusal.code());
+            }
+            response::problem(&refusal, if route.is_get() { "GET, HEAD" } else { "POST" })
+        }
+    }
+}
+
+/// Everything that is decided before any of the body is read.
+fn admit(
+    front: &Front,
+    route: Route,
+    request: &Request<Incoming>,
+    address: IpAddr,
+    standing: Standing,
+) -> Result<(), Refusal> {
+    if standing == Standing::OverLimit {
+        let detail = "There are too many connections. Close some, or try again shortly.";
+        return Err(Refusal::rate_limited(detail, Duration::from_secs(1)));
+    }
+    front.address_limiter.check(peer::limited_as(address)).map_err(|wait| {
+        Refusal::rate_limited("This address is making requests too quickly.", wait)
+    })?;
+    let limits = &front.service.config.limits;
+    match (request.method(), route) {
+        (&Method::GET | &Method::HEAD, _) if route.is_get() => Ok(()),
+        (_, Route::Other) => Err(not_found()),
+        (&Method::POST, Route::Write(_)) => {
+            body::check_head(request.headers(), request.body(), limits.write_body_size.get())
+        }
+        (&Method::POST, _) if !route.is_get() => {
+            body::check_head(request.headers(), request.body(), limits.body_size.get())
+        }
+        _ => Err(Refusal::new(Code::MethodNotAllowed, "See the Allow header.")),
+    }
+}
+
+async fn dispatch(
+    front: &Front,
+    route: Route,
+    request: Request<Incoming>,
+    address: IpAddr,
+) -> Result<Response, Refusal> {
+    let (service, limits) = (&front.service, &front.service.config.limits);
+    match route {
+        Route::Challenge => Ok(response::one_field("challenge", service.challenge().as_bytes())),
+        Route::Lookup => {
+            let card = card_request(request.headers(), Operation::Lookup, address)?;
+            let body = body::read_small(request.into_body(), limits).await?;
+            let lookup = json::parse(&body, limits.json_depth.get())?;
+            Ok(sealed(&service.lookup(&card, &body, lookup).await?))
+        }
+        // Boxed, so that a retrieval's future stays small.
+        _ => Box::pin(dispatch_rare(front, route, request.into_parts(), address)).await,
+    }
+}
+
+/// All but a retrieval runs in the background, where it holds no retrieval up and no disconnect
+/// can stop it halfway.
+async fn dispatch_rare(
+    front: &Front,
+    route: Route,
+    (head, incoming): (Parts, Incoming),
+    address: IpAddr,
+) -> Result<Response, Refusal> {
+    let (service, limits) = (front.service.clone(), &front.service.config.limits);
+    let depth = limits.json_depth.get();
+    match route {
+        Route::Questions => Ok(response::json(&Catalogue::built_in())),
+        Route::Read(operation) => {
+            let card = card_request(&head.headers, operation, address)?;
+            let body = body::read_small(incoming, limits).await?;
+            let NoArguments {} = json::parse(&body, depth)?;
+            let reading = async move {
+                Ok(sealed(&match operation {
+                    Operation::Names => service.names(&card, &body).await?,
+                    Operation::Export => service.export(&card, &body).await?,
+                    _ => service.account_state(&card, &body).await?,
+                }))
+            };
+            front.service.detached(reading).await
+        }
+        Route::Write(operation) => {
+            let card = card_request(&head.headers, operation, address)?;
+            let memory = front.body_memory.clone();
+            let writing = async move {
+                let session = service.admit_write(&card).await?;
+                let reply = match body::read_large(incoming, &service.config.limits, &memory).await
+                {
+                    Ok(body) => service.write(session, Ok(&body.bytes)).await,
+                    Err(refusal) => service.write(session, Err(refusal)).await,
+                };
+                Ok(sealed(&reply?))
+            };
+            front.service.detached(writing).await
+        }
+        Route::Emergency(operation) => {
+            let recovery_signature = recovery_signature(&head.headers)?;
+            let body = body::read_small(incoming, limits).await?;
+            let helping = async move {
+                let request = |challenge| {
+                    let binding = Binding::without_card(challenge, operation, &body);
+                    EmergencyRequest { binding, recovery_signature, address }
+                };
+                Ok(match operation {
+                    Operation::Recover => {
+                        let body: Recover = json::parse(&body, depth)?;
+                        response::json(&service.recover(&request(body.challenge), body).await?)
+                    }
+                    Operation::Purge => {
+                        let body: Purge = json::parse(&body, depth)?;
+                        response::json(&service.purge(&request(body.challenge), body).await?)
+                    }
+                    _ => {
+                        let body: Unfreeze = json::parse(&body, depth)?;
+                        response::json(&service.unfreeze(&request(body.challenge), body).await?)
+                    }
+                })
+            };
+            front.service.detached(helping).await
+        }
+        Route::SendCode | Route::VerifyCode | Route::Register => {
+            let body = body::read_small(incoming, limits).await?;
+            let registering = async move {
+                Ok(match route {
+                    Route::SendCode => response::json(
+                        &service.send_code(json::parse(&body, depth)?, address).await?,
+                    ),
+                    Route::VerifyCode => response::json(
+                        &service.verify_code(json::parse(&body, depth)?, address).await?,
+                    ),
+                    _ => response::json(
+                        &service.register(json::parse(&body, depth)?, address).await?,
+                    ),
+                })
+            };
+            front.service.detached(registering).await
+        }
+        Route::Other | Route::Challenge | Route::Lookup => Err(not_found()),
+    }
+}
+
+fn card_request(
+    headers: &HeaderMap,
+    operation: Operation,
+    address: IpAddr,
+) -> Result<CardRequest, Refusal> {
+    let value = headers.get(header::AUTHORIZATION).map_or(&[][..], |value| value.as_bytes());
+    let credentials = Credentials::from_header(value, operation).ok_or_else(|| {
+        Refusal::new(Code::Unauthenticated, "Send them as: Authorization: APGS <base64url>.")
+    })?;
+    // A retrieval runs no public-key operation, whatever it is sent.
+    let recovery_signature = match operation {
+        Operation::Lookup | Operation::Names | Operation::Update => None,
+        _ => recovery_signature(headers)?,
+    };
+    Ok(CardRequest { credentials, recovery_signature, address })
+}
+
+fn recovery_signature(headers: &HeaderMap) -> Result<Option<Vec<u8>>, Refusal> {
+    let decode = |value: &http::HeaderValue| {
+        let malformed =
+            || Refusal::new(Code::Malformed, "The recovery signature must be base64url.");
+        apgs_protocol::bytes::decode(value.as_bytes()).ok_or_else(malformed)
+    };
+    headers.get(RECOVERY_HEADER).map(decode).transpose()
+}
+
+fn sealed(reply: &apgs_protocol::bytes::Blob) -> Response {
+    response::one_field("sealed", &reply.0)
+}
+
+fn not_found() -> Refusal {
+    Refusal::new(Code::NotFound, "The routes are under /v1.")
+}

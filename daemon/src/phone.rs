@@ -1,0 +1,105 @@
+//! Phone numbers, as people type them.
+
+use std::fmt;
+
+use phonenumber::Mode;
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::config::Region;
+
+/// A valid number in E.164: `+` and digits, nothing else.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PhoneNumber(String);
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PhoneError {
+    #[error("that is not a phone number; write it with its country code, as in +82 10 1234 5678")]
+    Invalid,
+    #[error("this service does not send texts to that country; use another number")]
+    RegionNotServed,
+}
+
+impl PhoneNumber {
+    /// Reads a number; one without `+` is taken to be in `default_region`.
+    pub fn parse(typed: &str, default_region: Option<Region>) -> Result<Self, PhoneError> {
+        Self::parse_within(typed, default_region, &[])
+    }
+
+    /// Like [`parse`](Self::parse), but only for the `allowed` countries, if any are named.
+    pub fn parse_within(
+        typed: &str,
+        default_region: Option<Region>,
+        allowed: &[Region],
+    ) -> Result<Self, PhoneError> {
+        let digits = digits(typed).ok_or(PhoneError::Invalid)?;
+        let region = default_region.filter(|_| !digits.starts_with('+')).map(|region| region.0);
+        let number = phonenumber::parse(region, digits).map_err(|_| PhoneError::Invalid)?;
+        if !number.is_valid() {
+            return Err(PhoneError::Invalid);
+        }
+        let country = number.country().id().map(Region);
+        if !allowed.is_empty() && !country.is_some_and(|country| allowed.contains(&country)) {
+            return Err(PhoneError::RegionNotServed);
+        }
+        Ok(Self(number.format().mode(Mode::E164).to_string()))
+    }
+
+    /// The number, which must reach no log.
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for PhoneNumber {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("PhoneNumber(..)")
+    }
+}
+
+/// Drops punctuation, and the invisible marks that come with a copied contact. Letters,
+/// extensions and `tel:` parameters never reach the parser.
+fn digits(typed: &str) -> Option<String> {
+    let is_filler = |c: char| {
+        c.is_whitespace()
+            || "-.()/\u{2212}\u{feff}".contains(c)
+            || matches!(c, '\u{200b}'..='\u{2015}' | '\u{202a}'..='\u{202e}')
+    };
+    let text: String = typed.nfkc().filter(|&c| !is_filler(c)).take(32).collect();
+    let digits = text.strip_prefix('+').unwrap_or(&text);
+    let plausible = (4..=20).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit());
+    plausible.then_some(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use phonenumber::country::Id;
+
+    use super::*;
+
+    const KOREA: Option<Region> = Some(Region(Id::KR));
+
+    #[test]
+    fn every_spelling_is_one_number() {
+        for typed in [
+            "010-1234-5678",
+            "+82 10 1234 5678",
+            "+82 (0)10.1234.5678",
+            "０１０ 1234–5678",
+            "\u{202d}+821012345678\u{202c}",
+        ] {
+            assert_eq!(PhoneNumber::parse(typed, KOREA).unwrap().expose(), "+821012345678");
+        }
+        assert_eq!(PhoneNumber::parse("+1 202 555 0143", KOREA).unwrap().expose(), "+12025550143");
+    }
+
+    #[test]
+    fn anything_else_is_refused() {
+        for typed in ["", "+", "12345", "010-1234-5678 x9", "+821012345678 +821012345679"] {
+            assert_eq!(PhoneNumber::parse(typed, KOREA), Err(PhoneError::Invalid), "{typed}");
+        }
+        assert_eq!(PhoneNumber::parse("010-1234-5678", None), Err(PhoneError::Invalid));
+        let abroad = PhoneNumber::parse_within("+12025550143", KOREA, &[Region(Id::KR)]);
+        assert_eq!(abroad, Err(PhoneError::RegionNotServed));
+    }
+}

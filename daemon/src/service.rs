@@ -1,0 +1,197 @@
+//! What the daemon does, apart from how requests reach it and how records are kept.
+//!
+//! Two rules run through it. Whoever reads an account in order to act on it holds it first. And
+//! a change is written to the audit log, durably, before it is made.
+
+mod accounts;
+mod answers;
+mod authenticate;
+mod emergency;
+mod entries;
+mod guess_budget;
+mod lifecycle;
+mod notices;
+mod profile;
+mod reads;
+mod refusal;
+mod registration;
+mod tally;
+mod upkeep;
+mod writes;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use apgs_protocol::auth::Challenge;
+use apgs_protocol::problem::Code;
+use tokio::runtime::Handle;
+use tokio::sync::Notify;
+
+use self::answers::AnswerHashers;
+pub use self::authenticate::CardRequest;
+pub use self::emergency::EmergencyRequest;
+pub use self::refusal::Refusal;
+pub(crate) use self::upkeep::{Upkeep, resume_service_time};
+use crate::audit::{Audit, Event, Record};
+use crate::challenge::Challenges;
+use crate::clock::{Clock, Steady};
+use crate::config::Config;
+use crate::limiter::Limiter;
+use crate::master_key::MacKey;
+use crate::metrics::Metrics;
+use crate::sms::Gateway;
+use crate::store::{Health, Spend};
+use crate::table::{Table, Transaction};
+
+pub struct Service {
+    pub config: Config,
+    pub table: Table,
+    pub audit: Audit,
+    pub metrics: Metrics,
+    pub clock: Arc<dyn Clock>,
+    /// Runs all that is slow or must outlive its connection, away from retrievals.
+    pub background: Handle,
+    /// Service time; see [`crate::table`].
+    time: Steady,
+    challenges: Challenges,
+    account_limiter: Limiter,
+    hashers: AnswerHashers,
+    gateway: Arc<dyn Gateway>,
+    /// Wrong passphrases that could not be written down yet.
+    uncounted_guesses: AtomicUsize,
+    notices_waiting: Notify,
+}
+
+/// What a [`Service`] is made from.
+pub(crate) struct Parts {
+    pub config: Config,
+    pub table: Table,
+    pub audit: Audit,
+    pub metrics: Metrics,
+    pub clock: Arc<dyn Clock>,
+    pub background: Handle,
+    pub time: Steady,
+    pub gateway: Arc<dyn Gateway>,
+}
+
+/// Who asked, for the audit log.
+#[derive(Clone, Copy, Debug)]
+pub enum Actor {
+    Client(IpAddr),
+    Operator { uid: u32 },
+    Daemon,
+}
+
+impl Actor {
+    pub fn record(self, event: Event) -> Record {
+        match self {
+            Self::Client(address) => Record { address: Some(address), ..Record::new(event) },
+            Self::Operator { uid } => Record { uid: Some(uid), ..Record::new(event) },
+            Self::Daemon => Record::new(event),
+        }
+    }
+}
+
+impl Service {
+    pub(crate) fn new(parts: Parts) -> std::io::Result<Self> {
+        let Parts { config, table, audit, metrics, clock, background, time, gateway } = parts;
+        let (limits, life) = (&config.limits, config.accounts.challenge_life.millis());
+        let (rate, burst) = (limits.account_requests_per_minute.0, limits.account_burst.0);
+        Ok(Self {
+            challenges: Challenges::new(challenge_key(&table), life, clock.clone()),
+            account_limiter: Limiter::new(rate, burst, clock.clone()),
+            hashers: AnswerHashers::start(limits.answer_hashers.get(), limits.answer_queue.get())?,
+            uncounted_guesses: AtomicUsize::new(0),
+            notices_waiting: Notify::new(),
+            config,
+            table,
+            audit,
+            metrics,
+            clock,
+            background,
+            time,
+            gateway,
+        })
+    }
+
+    pub fn challenge(&self) -> Challenge {
+        self.challenges.issue()
+    }
+
+    /// Service time.
+    pub fn now(&self) -> u64 {
+        self.time.now()
+    }
+
+    /// Whether a request could be recorded, and a wrong passphrase counted. If not, nobody is
+    /// served, so that a right guess looks like a wrong one.
+    pub fn is_ready(&self) -> bool {
+        self.audit.is_writable()
+            && self.table.store().health() != Health::Unwritable
+            && self.uncounted_guesses.load(Ordering::SeqCst) == 0
+    }
+
+    /// Runs `work` to its end, even if the caller hangs up.
+    pub async fn detached<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T, Refusal>> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        self.background.spawn(work).await.unwrap_or_else(|_| Err(Refusal::unavailable()))
+    }
+
+    fn ensure_ready(&self) -> Result<(), Refusal> {
+        self.is_ready().then_some(()).ok_or_else(Refusal::unavailable)
+    }
+
+    /// The id of a challenge that is ours and alive, though perhaps spent.
+    fn check_challenge(&self, challenge: &Challenge) -> Result<[u8; 16], Refusal> {
+        self.challenges.check(challenge).ok_or_else(stale_challenge)
+    }
+
+    async fn spend_challenge(&self, id: [u8; 16], challenge: &Challenge) -> Result<(), Refusal> {
+        match self.table.store().spend(id, challenge.time()).await? {
+            Spend::Fresh => return Ok(()),
+            Spend::Replayed => self.metrics.replays.increment(1),
+            Spend::Expired => {}
+        }
+        Err(stale_challenge())
+    }
+
+    /// Records a change and then makes it, so that none can go unrecorded.
+    async fn commit(&self, changes: &Transaction<'_>, record: Record) -> Result<(), Refusal> {
+        self.audit.record_durably(record.clone()).await?;
+        if let Err(error) = changes.commit().await {
+            let refusal = Refusal::from(error);
+            self.audit.record_durably(record.outcome(refusal.code().name())).await?;
+            return Err(refusal.recorded());
+        }
+        if changes.has::<crate::table::Notice>() {
+            self.notices_waiting.notify_one();
+        }
+        Ok(())
+    }
+
+    /// Writes a refusal into the audit log under its own record, not in a summary.
+    fn refuse(&self, record: Record, refusal: Refusal) -> Refusal {
+        if refusal.is_recorded() {
+            return refusal;
+        }
+        match self.audit.record(record.outcome(refusal.code().name())) {
+            Ok(()) => refusal.recorded(),
+            Err(unwritable) => unwritable.into(),
+        }
+    }
+}
+
+/// A store that forgets spent challenges at a restart gets a key that is forgotten with them.
+fn challenge_key(table: &Table) -> MacKey {
+    match table.store().remembers_challenges() {
+        true => table.sealer().current_key().derive("apgsd/1 challenge"),
+        false => MacKey::new(&rand::random()),
+    }
+}
+
+fn stale_challenge() -> Refusal {
+    Refusal::new(Code::StaleChallenge, "Fetch a new challenge and send the request again.")
+}

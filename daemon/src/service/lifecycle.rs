@@ -1,0 +1,113 @@
+//! Open, frozen, about to be erased, erased. The callers decide who may move an account.
+
+use std::sync::Arc;
+
+use super::accounts::Held;
+use super::{Actor, Refusal, Service};
+use crate::audit::Event;
+use crate::store::StoreError;
+use crate::table::{Account, News, PendingPurge, Profile, Stored};
+
+const DAY_SECONDS: u64 = 86_400;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transition {
+    Freeze,
+    /// Freezes, and erases after the grace period. Repeating it neither hurries nor delays that.
+    Purge,
+    /// Ends a purge, and leaves the account frozen.
+    StopErasure,
+    /// Ends a purge and a freeze.
+    Unfreeze,
+}
+
+impl Service {
+    /// Moves an account, records that, and texts its owner.
+    pub async fn transition(
+        &self,
+        held: &mut Held,
+        profile: &Profile,
+        transition: Transition,
+        actor: Actor,
+    ) -> Result<(), Refusal> {
+        let before = &held.account;
+        let (frozen, erase_at, event, news) = match transition {
+            Transition::Freeze => (true, before.erase_at, Event::Freeze, News::Frozen),
+            Transition::StopErasure => (true, None, Event::StopErasure, News::PurgeStopped),
+            Transition::Unfreeze => (false, None, Event::Unfreeze, News::Unfrozen),
+            Transition::Purge => {
+                let grace = self.config.accounts.purge_grace;
+                let erase_at = before.erase_at.unwrap_or(self.now() + grace.millis());
+                let grace_seconds = super::refusal::whole_seconds(self.until(erase_at));
+                (true, Some(erase_at), Event::Purge, News::PurgeStarted { grace_seconds })
+            }
+        };
+
+        let revision = before.revision + 1;
+        let mut changes = self.table.transaction();
+        let after = changes
+            .replace(before, Account { revision, frozen, erase_at, ..before.record.clone() });
+        let pending = self.table.key::<PendingPurge>(&before.id.0);
+        match erase_at {
+            Some(erase_at) => changes.put(pending, &PendingPurge { id: before.id, erase_at }),
+            None => changes.delete(pending),
+        };
+        self.tell(&mut changes, &profile.phone, news);
+        let record = actor.record(event).account(before.id).revision(revision);
+        self.commit(changes.urgent(), record).await?;
+        held.account = after;
+        Ok(())
+    }
+
+    /// Removes every record of an account. The store then destroys their traces.
+    pub async fn erase(&self, held: Held, profile: &Profile, actor: Actor) -> Result<(), Refusal> {
+        let mut account = held.account.record.clone();
+        let record = actor.record(Event::Erase).account(account.id).count(account.entries as usize);
+        let mut changes = self.table.transaction();
+        self.remove_all_entries(&mut changes, &mut account);
+        changes.remove(&held.account).delete(self.profile_key(account.id));
+        changes.delete(self.number_key(&profile.phone));
+        changes.delete(self.table.key::<PendingPurge>(&account.id.0));
+        self.withdraw_notices(&mut changes, &profile.phone);
+        self.tell(&mut changes, &profile.phone, News::Erased);
+        self.commit(changes.urgent().erasing(), record).await
+    }
+
+    /// Erases the accounts whose grace period is over.
+    pub(super) async fn erase_due(&self) -> Result<(), Refusal> {
+        let mut pending = self.table.pages::<PendingPurge>();
+        while let Some(page) = pending.next().await? {
+            for purge in page.iter().filter(|purge| purge.erase_at <= self.now()) {
+                let held = self.hold_by_id(purge.id).await;
+                // Held, the account has the last word: the purge may just have been cancelled.
+                if let Ok(Some((held, profile))) = held.map_err(Refusal::from)
+                    && held.account.erase_at.is_some_and(|moment| moment <= self.now())
+                {
+                    self.erase(held, &profile, Actor::Daemon).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps `last_seen` right to within a day. No request waits for this write.
+    pub(super) fn note_activity(self: &Arc<Self>, account: &Stored<Account>) {
+        let now = self.clock.wall().as_secs();
+        let is_stale = move |account: &Account| account.last_seen.abs_diff(now) > DAY_SECONDS;
+        if !is_stale(account) {
+            return;
+        }
+        let (service, key) = (self.clone(), account.key);
+        self.background.spawn(async move {
+            if let Some(held) = service.hold(key).await?.filter(|held| is_stale(&held.account)) {
+                let mut changes = service.table.transaction();
+                changes.replace(
+                    &held.account,
+                    Account { last_seen: now, ..held.account.record.clone() },
+                );
+                changes.commit().await?;
+            }
+            Ok::<_, StoreError>(())
+        });
+    }
+}

@@ -1,0 +1,114 @@
+//! Daily limits that last through a restart and are one count across nodes.
+//!
+//! Strangers choose the names, so each scope has a fixed number of buckets of a fixed size. A
+//! full bucket refuses new names; it never forgets one.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::{Refusal, Service};
+use crate::peer::limited_as;
+use crate::phone::PhoneNumber;
+use crate::store::{Key, StoreError};
+use crate::table::{DailyCount, Tally};
+
+const DAY: u64 = 86_400_000;
+const BUCKET_SIZE: usize = 16;
+
+/// What is counted. The discriminants are part of the records' names.
+#[derive(Clone, Copy)]
+pub(super) enum Scope {
+    Codes = 1,
+    Emergencies = 2,
+    SignedEmergencies = 3,
+    Notices = 4,
+}
+
+/// One count, with its limit and the words for having reached it.
+pub(super) struct Limit {
+    name: Vec<u8>,
+    most: u32,
+    reached: &'static str,
+}
+
+impl Limit {
+    pub fn named(name: &[u8], most: u32, reached: &'static str) -> Self {
+        Self { name: name.to_vec(), most, reached }
+    }
+
+    pub fn number(phone: &PhoneNumber, most: u32, reached: &'static str) -> Self {
+        Self::named(phone.expose().as_bytes(), most, reached)
+    }
+
+    pub fn address(address: IpAddr, most: u32, reached: &'static str) -> Self {
+        Self::named(limited_as(address).to_string().as_bytes(), most, reached)
+    }
+}
+
+impl Service {
+    /// Counts one against every limit, on disk, or against none if any is reached.
+    pub(super) async fn take(&self, scope: Scope, limits: &[Limit]) -> Result<(), Refusal> {
+        let now = self.now();
+        self.adjust(scope, limits, now, |tally, name, limit| {
+            let refuse = |until: u64| {
+                Refusal::rate_limited(limit.reached, Duration::from_millis(until - now))
+            };
+            let (is_full, soonest) =
+                (tally.counts.len() >= BUCKET_SIZE, tally.counts.first().map(|c| c.until));
+            match tally.counts.iter_mut().find(|count| count.name == name) {
+                Some(count) if count.count >= limit.most => return Err(refuse(count.until)),
+                Some(count) => count.count += 1,
+                None if is_full => return Err(refuse(soonest.unwrap_or(now))),
+                None => tally.counts.push(DailyCount { name, count: 1, until: now + DAY }),
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Undoes [`take`](Self::take).
+    pub(super) async fn refund(&self, scope: Scope, limits: &[Limit]) -> Result<(), Refusal> {
+        let refund = |tally: &mut Tally, name, _: &Limit| {
+            let counts = tally.counts.iter_mut().filter(|count| count.name == name);
+            counts.for_each(|count| count.count = count.count.saturating_sub(1));
+            tally.counts.retain(|count| count.count > 0);
+            Ok(())
+        };
+        self.adjust(scope, limits, self.now(), refund).await
+    }
+
+    /// Removes the buckets whose counts have all run out.
+    pub(super) async fn sweep_tallies(&self) -> Result<(), StoreError> {
+        let now = self.now();
+        self.sweep(|tally: &Tally| tally.counts.iter().all(|count| count.until <= now)).await
+    }
+
+    async fn adjust(
+        &self,
+        scope: Scope,
+        limits: &[Limit],
+        now: u64,
+        change: impl Fn(&mut Tally, [u8; 8], &Limit) -> Result<(), Refusal>,
+    ) -> Result<(), Refusal> {
+        let scope = scope as u8;
+        // Every change to a scope is made under this hold, so plain puts are safe.
+        let _hold = self.table.store().hold(&self.table.key::<Tally>(&[scope])).await?;
+        let mut buckets: Vec<(Key, Tally)> = Vec::new();
+        for limit in limits {
+            let Key(hash) = self.table.key::<Tally>(&[&[scope, 0], &limit.name[..]].concat());
+            let key = self.table.key::<Tally>(&[scope, 1, hash[1], hash[2]]);
+            let mut tally = match buckets.iter().position(|(other, _)| *other == key) {
+                Some(at) => buckets.swap_remove(at).1,
+                None => self.table.get(key).await?.map(|stored| stored.record).unwrap_or_default(),
+            };
+            tally.counts.retain(|count| count.until > now);
+            change(&mut tally, std::array::from_fn(|index| hash[3 + index]), limit)?;
+            buckets.push((key, tally));
+        }
+        let mut changes = self.table.transaction();
+        for (key, tally) in &buckets {
+            changes.put(*key, tally);
+        }
+        Ok(changes.urgent().commit().await?)
+    }
+}

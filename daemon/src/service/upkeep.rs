@@ -1,0 +1,119 @@
+//! What happens by itself, once a second. Every step is safe to run on several nodes at once.
+
+use std::sync::Arc;
+
+use super::{Refusal, Service, challenge_key};
+use crate::clock::{Clock, Steady, millis};
+use crate::master_key::KeyId;
+use crate::store::{Health, StoreError};
+use crate::table::{Meta, Record, damaged};
+
+const MINUTE: u64 = 60_000;
+const HOUR: u64 = 60 * MINUTE;
+
+/// A gap up to this long since service time was saved is a restart, and counts as service.
+const LONGEST_RESTART: u64 = 2 * MINUTE;
+
+/// Picks service time up where the store left it.
+pub(crate) fn resume_service_time(meta: &Meta, clock: &Arc<dyn Clock>) -> Steady {
+    let gap =
+        millis(clock.wall()).checked_sub(meta.wall_time).filter(|&gap| gap <= LONGEST_RESTART);
+    Steady::starting_at(meta.service_time + gap.unwrap_or(0), clock.clone())
+}
+
+pub(crate) struct Upkeep {
+    service: Arc<Service>,
+    key: KeyId,
+    next_code_sweep: u64,
+    next_tally_sweep: u64,
+}
+
+impl Upkeep {
+    pub fn new(service: Arc<Service>) -> Self {
+        let (key, next_tally_sweep) = (service.table.key_id(), service.now() + HOUR);
+        Self { service, key, next_code_sweep: 0, next_tally_sweep }
+    }
+
+    /// Looks at the store and updates the gauges. An error means that only a restart can help.
+    pub async fn probe(service: &Service) -> Result<(), StoreError> {
+        let (condition, metrics) = (service.table.store().probe().await, &service.metrics);
+        metrics.ready.set(u8::from(service.is_ready()));
+        metrics.store_nearly_full.set(u8::from(condition.health == Health::NearlyFull));
+        metrics.store_unscrubbed.set(u8::from(condition.unscrubbed));
+        metrics.upkeep();
+        condition.fatal.map_or(Ok(()), Err)
+    }
+
+    pub async fn run(&mut self) -> Result<(), Refusal> {
+        let service = &self.service;
+        let window = service.table.store().expire_challenges(service.challenges.floor()).await?;
+        service.challenges.catch_up(millis(service.clock.wall()), window.floor);
+        service.metrics.spent_challenges.set(window.spent as f64);
+
+        service.keep_time(MINUTE).await?;
+        if self.key != service.table.key_id() {
+            self.key = service.table.key_id();
+            service.audit.use_key(service.table.sealer().current_key().clone());
+            service.challenges.use_key(challenge_key(&service.table));
+        }
+
+        service.erase_due().await?;
+        let now = service.now();
+        if now >= self.next_code_sweep {
+            self.next_code_sweep = now + MINUTE;
+            service.sweep_codes().await?;
+        }
+        if now >= self.next_tally_sweep {
+            self.next_tally_sweep = now + HOUR;
+            service.sweep_tallies().await?;
+        }
+        Ok(())
+    }
+}
+
+impl Service {
+    /// Follows a node that is ahead in service time, and saves ours if the store's trails by
+    /// `lag` or more.
+    pub(crate) async fn keep_time(&self, lag: u64) -> Result<(), StoreError> {
+        let meta = self.table.meta().await?.ok_or_else(|| damaged::<Meta>("is missing"))?;
+        self.time.catch_up(meta.service_time);
+        let (service_time, wall_time) = (self.now(), millis(self.clock.wall()));
+        if service_time < meta.service_time + lag {
+            return Ok(());
+        }
+        let mut changes = self.table.transaction();
+        changes.replace(&meta, Meta { service_time, wall_time, ..meta.record });
+        ignore_conflict(changes.urgent().commit().await)
+    }
+
+    pub(crate) fn limiter_slots(&self) -> usize {
+        self.account_limiter.in_use()
+    }
+
+    /// Removes the records of one kind that are of no more use.
+    pub(super) async fn sweep<R: Record>(
+        &self,
+        is_dead: impl Fn(&R) -> bool,
+    ) -> Result<(), StoreError> {
+        let mut records = self.table.pages::<R>();
+        while let Some(page) = records.next().await? {
+            let mut changes = self.table.transaction();
+            for record in page.iter().filter(|record| is_dead(record)) {
+                changes.remove(record);
+            }
+            drop(page);
+            if !changes.is_empty() {
+                ignore_conflict(changes.commit().await)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Another node got there first.
+fn ignore_conflict(outcome: Result<(), StoreError>) -> Result<(), StoreError> {
+    match outcome {
+        Err(StoreError::Conflict) => Ok(()),
+        other => other,
+    }
+}
