@@ -4,7 +4,12 @@
 build_packages=(build-essential libpcsclite-dev pkg-config)
 
 test_packages=(
+    age
+    chromium
+    chromium-driver
     iproute2
+    kannel
+    kannel-extras
     mount
     nginx-light
     pcscd
@@ -32,6 +37,8 @@ prepare_to_test() {
 prepare_to_lint() {
     require_cargo
     install_lacking "${build_packages[@]}" "${test_packages[@]}" "${lint_packages[@]}"
+    # Node from elsewhere brings its own npm, with which Debian's conflicts.
+    command -v npm >/dev/null || install_lacking npm
 }
 
 fail() {

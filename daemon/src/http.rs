@@ -4,6 +4,7 @@ mod body;
 mod connection;
 mod listener;
 mod monitor;
+mod page;
 mod response;
 mod routes;
 

@@ -13,7 +13,7 @@ use hyper::body::Incoming;
 
 use super::connection::Standing;
 use super::response::{self, Response};
-use super::{Front, body};
+use super::{Front, body, page};
 use crate::service::{CardRequest, EmergencyRequest, Refusal};
 use crate::{json, peer};
 
@@ -228,7 +228,8 @@ async fn dispatch_rare(
             };
             front.service.detached(registering).await
         }
-        Route::Other | Route::Challenge | Route::Lookup => Err(not_found()),
+        Route::Other => page::asset(head.uri.path()).ok_or_else(not_found),
+        Route::Challenge | Route::Lookup => Err(not_found()),
     }
 }
 

@@ -1,0 +1,50 @@
+//! The emergency page, built into the daemon so that it loads nothing from elsewhere.
+
+use http::{HeaderName, HeaderValue};
+
+use super::response::{self, Response};
+
+/// The page holds a recovery key and a passphrase: it may run only its own scripts, talk only to
+/// this server, turn no text into markup and sit in no frame. Like every reply, it is not cached.
+const HEADERS: [(&str, &str); 7] = [
+    (
+        "content-security-policy",
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
+         connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
+         require-trusted-types-for 'script'; trusted-types 'none'",
+    ),
+    ("cross-origin-embedder-policy", "require-corp"),
+    ("cross-origin-opener-policy", "same-origin"),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("referrer-policy", "no-referrer"),
+    ("x-content-type-options", "nosniff"),
+    ("x-frame-options", "DENY"),
+];
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+
+/// The page's file at `path`, if it has one.
+pub(super) fn asset(path: &str) -> Option<Response> {
+    let (media_type, text) = match path {
+        "/" => ("text/html; charset=utf-8", include_str!("../../page/index.html")),
+        "/page/icon.svg" => ("image/svg+xml", include_str!("../../page/icon.svg")),
+        "/page/style.css" => ("text/css; charset=utf-8", include_str!("../../page/style.css")),
+        "/page/base64.js" => (SCRIPT, include_str!("../../page/base64.js")),
+        "/page/english.js" => (SCRIPT, include_str!("../../page/english.js")),
+        "/page/failure.js" => (SCRIPT, include_str!("../../page/failure.js")),
+        "/page/form.js" => (SCRIPT, include_str!("../../page/form.js")),
+        "/page/key.js" => (SCRIPT, include_str!("../../page/key.js")),
+        "/page/korean.js" => (SCRIPT, include_str!("../../page/korean.js")),
+        "/page/main.js" => (SCRIPT, include_str!("../../page/main.js")),
+        "/page/screen.js" => (SCRIPT, include_str!("../../page/screen.js")),
+        "/page/server.js" => (SCRIPT, include_str!("../../page/server.js")),
+        "/page/words.js" => (SCRIPT, include_str!("../../page/words.js")),
+        _ => return None,
+    };
+    let mut response = response::with_type(text.into(), media_type);
+    let headers = response.headers_mut();
+    for (name, value) in HEADERS {
+        headers.insert(HeaderName::from_static(name), HeaderValue::from_static(value));
+    }
+    Some(response)
+}
