@@ -1,5 +1,6 @@
 //! The configuration file. `config/apgsd.toml` shows every key with its default.
 
+mod gateway;
 mod sms;
 mod values;
 
@@ -9,7 +10,8 @@ use std::path::{Path, PathBuf};
 use ipnet::IpNet;
 use serde::Deserialize;
 
-pub use self::sms::{Gateway, Sms};
+pub use self::gateway::{Gateway, Kannel, Twilio};
+pub use self::sms::Sms;
 pub use self::values::{Count, LogLevel, Loopback, Network, Region, Size, Span};
 use crate::files::{self, FileError};
 

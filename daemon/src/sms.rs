@@ -1,5 +1,9 @@
 //! Sending a text message.
 
+mod endpoint;
+mod kannel;
+mod twilio;
+
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -39,6 +43,8 @@ pub(crate) trait Gateway: Send + Sync {
 pub(crate) fn gateway(config: &Config) -> Result<Arc<dyn Gateway>, FileError> {
     match &config.sms.gateway {
         config::Gateway::Outbox { file } => Ok(Arc::new(Outbox(config.path(file)))),
+        config::Gateway::Kannel(settings) => Ok(Arc::new(kannel::Kannel::new(config, settings)?)),
+        config::Gateway::Twilio(settings) => Ok(Arc::new(twilio::Twilio::new(config, settings)?)),
     }
 }
 

@@ -2,8 +2,10 @@
 
 pub mod browser;
 pub mod daemon;
+pub mod kannel;
 pub mod pcscd;
 pub mod raw;
+pub mod twilio;
 pub mod usim;
 pub mod wire;
 

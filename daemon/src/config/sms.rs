@@ -1,10 +1,8 @@
 //! The `[sms]` table.
 
-use std::path::PathBuf;
-
 use serde::Deserialize;
 
-use super::{Count, HOUR, MINUTE, Region, Span};
+use super::{Count, Gateway, HOUR, MINUTE, Region, Span};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -24,14 +22,6 @@ pub struct Sms {
     pub codes_per_address_per_day: Count,
     #[serde(default = "count::<2_000>")]
     pub codes_per_day: Count,
-}
-
-/// The one table under `[sms.gateway]`.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
-pub enum Gateway {
-    /// Sends nothing, and appends each text to a file.
-    Outbox { file: PathBuf },
 }
 
 fn code_life() -> Span<1, HOUR> {
