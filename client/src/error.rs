@@ -134,7 +134,8 @@ impl Refusal {
 
 impl From<Problem> for Refusal {
     fn from(problem: Problem) -> Self {
-        let detail = printable(&problem.detail.chars().take(400).collect::<String>());
+        let words = format!("{}. {}", problem.title, problem.detail);
+        let detail = printable(&words.chars().take(400).collect::<String>());
         Self {
             code: problem.code,
             status: problem.status,
