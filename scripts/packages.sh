@@ -17,6 +17,8 @@ test_packages=(
     strace
     util-linux
     vsmartcard-vpcd
+    xclip
+    xvfb
 )
 
 lint_packages=(shellcheck)

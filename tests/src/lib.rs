@@ -2,8 +2,11 @@
 
 pub mod browser;
 pub mod daemon;
+pub mod impostor;
 pub mod kannel;
 pub mod pcscd;
+pub mod phone;
+pub mod pty;
 pub mod raw;
 pub mod twilio;
 pub mod usim;

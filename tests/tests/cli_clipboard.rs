@@ -1,0 +1,78 @@
+//! `apgs get --copy` on a real X server.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+
+use apgs_tests::daemon::Daemon;
+use apgs_tests::eventually;
+use apgs_tests::phone::{Phone, Run};
+
+struct Desktop {
+    server: Child,
+    display: String,
+}
+
+impl Desktop {
+    fn start() -> Self {
+        let mut xvfb = Command::new("Xvfb");
+        xvfb.args(["-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "64x64x8"]);
+        let mut server = xvfb.stdout(Stdio::piped()).spawn().expect("scripts/test installs Xvfb");
+        let number = BufReader::new(server.stdout.take().unwrap()).lines().next();
+        Self { server, display: format!(":{}", number.unwrap().unwrap()) }
+    }
+
+    fn copy(&self, phone: &Phone, options: &str) -> Run {
+        let mut get = phone.command(&format!("get example.com --copy {options}"));
+        Run::of(get.env("DISPLAY", &self.display))
+    }
+
+    fn xclip(&self) -> Command {
+        let mut xclip = Command::new("xclip");
+        xclip.args(["-selection", "clipboard", "-display", &self.display]);
+        xclip
+    }
+
+    fn paste(&self, target: &str) -> String {
+        Run::of(self.xclip().args(["-out", "-target", target])).stdout
+    }
+
+    /// Whether any `apgs` is still holding a clipboard for `seconds`.
+    fn is_held_for(seconds: u32) -> bool {
+        let binary = apgs_tests::binary("apgs");
+        let holder =
+            format!("{}\0hold-clipboard\0{seconds}\0", binary.canonicalize().unwrap().display());
+        let mut processes = std::fs::read_dir("/proc").unwrap().flatten();
+        processes
+            .any(|p| std::fs::read(p.path().join("cmdline")).is_ok_and(|c| c == holder.as_bytes()))
+    }
+}
+
+impl Drop for Desktop {
+    fn drop(&mut self) {
+        // Asked to stop rather than killed, it removes its socket.
+        let process = rustix::process::Pid::from_child(&self.server);
+        let _ = rustix::process::kill_process(process, rustix::process::Signal::TERM);
+        let _ = self.server.wait();
+    }
+}
+
+#[test]
+fn a_copied_password_is_marked_secret_and_cleared_unless_it_was_replaced() {
+    let (daemon, desktop) = (Daemon::start(), Desktop::start());
+    let phone = Phone::registered(&daemon);
+    let password = phone.ok("get example.com --create");
+    phone.fails("get example.com --copy", 1, "cannot use the clipboard");
+
+    assert_eq!(desktop.copy(&phone, "").ok_saying("for 45 seconds"), "");
+    assert_eq!(desktop.paste("UTF8_STRING"), password);
+    assert_eq!(desktop.paste("x-kde-passwordManagerHint"), "secret");
+    assert!(Desktop::is_held_for(45));
+    phone.write("note", "something else");
+    let mut copy = desktop.xclip();
+    assert!(copy.arg(phone.path("note")).stderr(Stdio::null()).status().unwrap().success());
+    eventually("apgs to let go", || (!Desktop::is_held_for(45)).then_some(()));
+    assert_eq!(desktop.paste("UTF8_STRING"), "something else");
+
+    desktop.copy(&phone, "--clear-after 1").ok();
+    eventually("an empty clipboard", || desktop.paste("UTF8_STRING").is_empty().then_some(()));
+}

@@ -1,0 +1,116 @@
+//! `apgs register`.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::sync::{Arc, Mutex};
+
+use apgs_protocol::derivation::Passphrase;
+use apgs_tests::daemon::Daemon;
+use apgs_tests::impostor::Impostor;
+use apgs_tests::phone::{NUMBER, PASSPHRASE, Phone, Run, registration, with_code};
+
+fn recovery(number: &str) -> String {
+    format!("recover SERVER --phone {number} --question 3 --recovery-key kit/recovery-key.pem")
+}
+
+#[test]
+fn a_registration_leaves_private_files_and_nothing_from_the_passphrase() {
+    let daemon = Daemon::start();
+    let phone = Phone::new(&daemon);
+    assert_eq!(phone.register(&daemon, NUMBER).ok_saying("weaker than a USIM"), "");
+    fs::remove_file(phone.path("ca.pem")).unwrap();
+    let password = phone.ok("get example.com --create");
+
+    let identity = phone.identity();
+    let secret = &phone.card().secrets().unwrap()[0];
+    let stretched = secret.stretch(&Passphrase::new(PASSPHRASE));
+    let (shown, shared) = (identity.identifier(), identity.verifier());
+    let values = [secret.expose(), stretched.expose(), shown.expose(), shared.expose()];
+    let spellings = values.map(|value| apgs_protocol::bytes::encode(value));
+    let home = fs::read_dir(phone.path("home")).unwrap().map(|file| file.unwrap().path());
+    let others = ["card", "kit/card-backup.txt", "kit/recovery-key.pem"].map(|n| phone.path(n));
+    for path in home.chain(others) {
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600, "{path:?}");
+        let text = fs::read_to_string(&path).unwrap();
+        let secrets = spellings.iter().map(String::as_str).chain([PASSPHRASE, &password]);
+        assert_eq!(secrets.filter(|secret| text.contains(secret)).count(), 0, "{path:?}");
+    }
+}
+
+#[test]
+fn bad_input_is_refused_before_anything_is_written() {
+    let daemon = Daemon::start();
+    let phone = Phone::new(&daemon);
+    let register = registration(NUMBER);
+    phone.fails("register SERVER", 2, "--card CARD is needed");
+    phone.fails(&register.replace("question 3", "question 0"), 2, "there is no question 0");
+    phone.fails(&register.replace("SERVER", "--server http://localhost"), 2, "https://");
+    phone.fails(&registration("12"), 2, "number");
+    Run::of(phone.command(&register).env_remove("APGS_ANSWER_FILE")).failed(2, "APGS_ANSWER_FILE");
+    phone.write("passphrase", "password123");
+    phone.fails(&register, 1, "too easy to guess");
+    assert!(daemon.texts().is_empty());
+
+    phone.write("passphrase", PASSPHRASE);
+    let wrong =
+        || format!("{:06}", (daemon.code_for(NUMBER).parse::<u32>().unwrap() + 1) % 1_000_000);
+    with_code(phone.command(&register), wrong).failed(3, "code");
+    assert!(!phone.path("kit").exists() && !phone.path("card").exists());
+    phone.fails("get example.com", 1, "apgs register");
+}
+
+#[test]
+fn no_kit_home_secret_or_account_is_replaced() {
+    let daemon = Daemon::start();
+    let phone = Phone::registered(&daemon);
+    let password = phone.ok("get example.com --create");
+    let files = || ["card", "kit/card-backup.txt", "kit/recovery-key.pem"].map(|n| phone.read(n));
+    let before = files();
+
+    let other = registration("+821087654321");
+    phone.fails(&other, 1, "already set up here");
+    Run::of(phone.command(&other).env("APGS_HOME", "second")).failed(1, "never overwritten");
+    let sim_swapper = Phone::new(&daemon);
+    sim_swapper.register(&daemon, NUMBER).failed(1, "already has an account");
+    assert_eq!(files(), before);
+
+    let mut beside = phone.command(&other.replace("--kit kit", "--kit second-kit"));
+    beside.env("APGS_HOME", "second");
+    with_code(beside, || daemon.code_for("+821087654321")).ok();
+    assert_eq!(phone.card().secrets().unwrap().len(), 2);
+    assert_eq!(phone.ok("get example.com"), password);
+}
+
+#[test]
+fn a_lost_reply_is_made_good_at_once() {
+    let daemon = Daemon::start();
+    let impostor = Impostor::before(&daemon);
+    impostor.on("/v1/register", |request| Some(request.deliver()).filter(|_| false));
+    let phone = impostor.phone();
+    phone.register(&daemon, NUMBER).ok();
+    assert_eq!(phone.ok(&recovery(NUMBER)), PASSPHRASE);
+}
+
+#[test]
+fn a_request_that_lands_during_the_rerun_keeps_its_secret_and_gets_the_newest_answer() {
+    let daemon = Daemon::start();
+    let impostor = Impostor::before(&daemon);
+    let held = Arc::new(Mutex::new(None));
+    let holder = held.clone();
+    impostor.on("/v1/register", move |request| {
+        *holder.lock().unwrap() = Some(request);
+        None
+    });
+    let phone = impostor.phone();
+    phone.register(&daemon, NUMBER).failed(6, "cannot reach");
+    phone.fails(&registration(NUMBER).replace("--kit kit", "--kit other"), 1, "wrote its kit to");
+
+    impostor.on("/v1/register", move |request| {
+        assert_eq!(held.lock().unwrap().take().unwrap().deliver().status / 100, 2);
+        Some(request.deliver())
+    });
+    phone.write("answer", "second thoughts");
+    phone.run(&registration(NUMBER)).ok_saying("Resuming");
+    assert_eq!(phone.card().secrets().unwrap().len(), 1);
+    assert_eq!(phone.ok(&recovery(NUMBER)), PASSPHRASE);
+}
