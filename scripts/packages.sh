@@ -36,6 +36,10 @@ prepare_to_test() {
     install_lacking "${build_packages[@]}" "${test_packages[@]}"
 }
 
+prepare_to_bench() {
+    install_lacking "${build_packages[@]}" nginx-light
+}
+
 prepare_to_lint() {
     require_cargo
     install_lacking "${build_packages[@]}" "${test_packages[@]}" "${lint_packages[@]}"

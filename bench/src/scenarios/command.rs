@@ -1,0 +1,36 @@
+//! What a user waits for: the whole `apgs get` process, with a file card.
+
+use std::time::Instant;
+
+use apgs_tests::phone::Phone;
+use argon2::{Algorithm, Argon2, Params, Version};
+
+use crate::drive::median;
+use crate::machine::{self, Cores};
+use crate::report::Report;
+use crate::server::Server;
+
+const ROUNDS: usize = 30;
+
+pub fn get(server: &Server, report: &mut Report) {
+    let phone = Phone::registered(&server.daemon);
+    let password = phone.ok("get example.com --create");
+    let command = || assert_eq!(phone.ok("get example.com"), password);
+    // The bare crate in this process, with its lanes in parallel.
+    let argon2 =
+        Argon2::new(Algorithm::Argon2id, Version::V0x13, Params::new(65_536, 3, 4, None).unwrap());
+    let alone = || argon2.hash_password_into(b"a passphrase", &[0; 32], &mut [0; 32]).unwrap();
+
+    let rounds: Vec<_> =
+        machine::on(Cores::All, || (0..ROUNDS).map(|_| [millis(command), millis(alone)]).collect());
+    let [command, alone] = [0, 1].map(|which| median(rounds.iter().map(|round| round[which])));
+    report.add("get_ms", command);
+    report.add("argon2id_ms", alone);
+    report.add("get_ratio", command / alone);
+}
+
+fn millis(work: impl Fn()) -> f64 {
+    let started = Instant::now();
+    work();
+    started.elapsed().as_secs_f64() * 1e3
+}
