@@ -6,23 +6,21 @@ mod listener;
 mod monitor;
 mod page;
 mod response;
+mod room;
 mod routes;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ipnet::IpNet;
-use tokio::sync::Semaphore;
 
 pub(crate) use self::listener::{Open, bind, serve};
 pub(crate) use self::monitor::serve as serve_monitor;
+use self::room::Room;
 use self::routes::Route;
 use crate::limiter::Limiter;
 use crate::metrics::RouteMetrics;
 use crate::service::Service;
-
-/// Large bodies in memory at once, as a multiple of the largest.
-const BODIES_IN_MEMORY: usize = 4;
 
 /// What every connection shares.
 pub(crate) struct Front {
@@ -31,8 +29,7 @@ pub(crate) struct Front {
     proxies: Vec<IpNet>,
     /// Each route with its path and its series.
     routes: Vec<(Route, &'static str, RouteMetrics)>,
-    /// One permit for each byte of a write's body that has arrived.
-    body_memory: Arc<Semaphore>,
+    room: Arc<Room>,
     /// Set when the daemon is stopping.
     pub draining: AtomicBool,
 }
@@ -46,7 +43,7 @@ impl Front {
             address_limiter: Limiter::new(rate, burst, service.clock.clone()),
             proxies: service.config.proxies(),
             routes: Route::all().map(with_metrics).collect(),
-            body_memory: Arc::new(Semaphore::new(BODIES_IN_MEMORY * limits.write_body_size.get())),
+            room: Room::new(limits.write_body_size.get()),
             draining: AtomicBool::new(false),
             service,
         }

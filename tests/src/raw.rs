@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use apgs_protocol::auth::{Binding, Challenge, Credentials, Operation, RECOVERY_HEADER};
 use apgs_protocol::bytes;
 use apgs_protocol::derivation::{CardSecret, Identity, Passphrase};
-use apgs_protocol::entry::{Entry, Slot};
+use apgs_protocol::entry::{Entry, SealedEntry, Slot};
 use apgs_protocol::format::Format;
 use apgs_protocol::message::{self, *};
 use apgs_protocol::problem::{Code, Problem};
@@ -274,6 +274,13 @@ pub fn code<T>(outcome: Outcome<T>) -> Option<Code> {
 
 pub fn new_entry(site: &str) -> Entry {
     Entry::new(site.parse().unwrap(), Login::default(), Slot::derived(Format::default()))
+}
+
+/// An entry that only the server could take for one: its blob is `length` bytes of filler.
+pub fn opaque_entry(site: [u8; 16], length: usize) -> SealedEntry {
+    let (site, login, blob) = (site.into(), [0; 16].into(), bytes::Blob(vec![7; length]));
+    let current = rand::random::<[u8; 32]>().into();
+    SealedEntry { site, login, current, pending: None, previous: None, blob }
 }
 
 pub fn question(number: u16, answer: &str) -> ChosenQuestion {

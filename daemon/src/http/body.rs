@@ -1,6 +1,5 @@
 //! Reading a body, within its limits of size and time.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use apgs_protocol::problem::Code;
@@ -8,17 +7,11 @@ use bytes::Bytes;
 use http::{HeaderMap, header};
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
+use super::room::Lease;
 use crate::config::Limits;
 use crate::service::Refusal;
-
-/// A write's body, with its share of the memory for those.
-pub(super) struct LargeBody {
-    pub bytes: Vec<u8>,
-    memory: Option<OwnedSemaphorePermit>,
-}
 
 /// Refuses what the head alone shows to be unacceptable.
 pub(super) fn check_head(headers: &HeaderMap, body: &Incoming, most: usize) -> Result<(), Refusal> {
@@ -55,21 +48,16 @@ pub(super) async fn read_small(mut body: Incoming, limits: &Limits) -> Result<By
 pub(super) async fn read_large(
     mut body: Incoming,
     limits: &Limits,
-    memory: &Arc<Semaphore>,
-) -> Result<LargeBody, Refusal> {
+    lease: &mut Lease,
+) -> Result<Vec<u8>, Refusal> {
     let most = limits.write_body_size.get();
     within(limits.write_body_timeout.0, async {
-        let mut whole = LargeBody { bytes: Vec::new(), memory: None };
-        while let Some(chunk) = next_chunk(&mut body, whole.bytes.len(), most).await? {
-            whole.bytes.extend_from_slice(&chunk);
+        let mut whole = Vec::new();
+        while let Some(chunk) = next_chunk(&mut body, whole.len(), most).await? {
+            whole.extend_from_slice(&chunk);
             // Small writes go through however busy the large ones are.
-            if whole.bytes.len() > limits.body_size.get() {
-                let permit = memory.clone().try_acquire_many_owned(chunk.len() as u32);
-                let permit = permit.map_err(|_| Refusal::unavailable())?;
-                match &mut whole.memory {
-                    Some(held) => held.merge(permit),
-                    None => whole.memory = Some(permit),
-                }
+            if whole.len() > limits.body_size.get() {
+                lease.grow(chunk.len())?;
             }
         }
         Ok(whole)

@@ -9,23 +9,31 @@ use std::net::IpAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use bytes::Bytes;
+use http::{HeaderValue, Request, Version, header};
+use http_body_util::Full;
+use hyper::body::{Body, Frame, Incoming, SizeHint};
 use hyper::server::conn::{http1, http2};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
+use super::response::PIECE;
 use super::{Front, routes};
 
 const TICK: Duration = Duration::from_secs(1);
 
 /// How long a connection over a limit has in which to hear of it.
 const APOLOGY_TIME: Duration = Duration::from_secs(2);
+
+/// How long a client may pause while we wait for it to finish sending what we refused.
+const LINGER_PAUSE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Standing {
@@ -37,7 +45,7 @@ struct Connection {
     front: Arc<Front>,
     /// Requests being answered.
     busy: AtomicU32,
-    /// A request has begun since the watchdog last looked.
+    /// A request has begun, or a large reply has moved, since the watchdog last looked.
     active: AtomicBool,
     /// Bytes of a request's head are awaited.
     in_head: AtomicBool,
@@ -65,7 +73,7 @@ async fn handshake_and_serve(
     standing: Standing,
 ) {
     let limits = &front.service.config.limits;
-    let stream = match timeout(limits.handshake_timeout.0, acceptor.accept(stream)).await {
+    let mut stream = match timeout(limits.handshake_timeout.0, acceptor.accept(stream)).await {
         Ok(Ok(stream)) => stream,
         Ok(Err(error)) => return tracing::debug!(%peer, %error, "a handshake failed"),
         Err(_) => return tracing::debug!(%peer, "a handshake took too long"),
@@ -77,9 +85,20 @@ async fn handshake_and_serve(
         active: AtomicBool::new(false),
         in_head: AtomicBool::new(true),
     });
-    let service = service_fn(|request| {
+    let service = service_fn(|request: Request<Incoming>| {
         let busy = Busy::new(connection.clone());
-        async move { Ok::<_, Infallible>(routes::respond(&busy.0.front, request, peer, standing).await) }
+        let is_long = request.body().size_hint().upper().is_none_or(|length| length > PIECE as u64);
+        let may_close = is_long && request.version() < Version::HTTP_2;
+        async move {
+            let mut response = routes::respond(&busy.0.front, request, peer, standing).await;
+            // A long body that is refused unread ends the connection; the client must know that.
+            if may_close && !response.status().is_success() {
+                response
+                    .headers_mut()
+                    .insert(header::CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(response.map(|whole| Pieces::new(whole, &busy.0)))
+        }
     });
 
     if is_http2 {
@@ -94,24 +113,38 @@ async fn handshake_and_serve(
             .serve_connection(TokioIo::new(stream), service);
         connection.watch(Box::pin(serving).as_mut(), |serving| serving.graceful_shutdown()).await;
     } else {
-        let stream = Marking { stream, connection: connection.clone() };
+        let marking = Marking { stream: &mut stream, connection: connection.clone() };
         let serving = http1::Builder::new()
             .max_buf_size(limits.header_size.get())
             .header_read_timeout(None)
             .keep_alive(standing == Standing::Admitted)
             .writev(false)
-            .serve_connection(TokioIo::new(stream), service);
-        connection.watch(pin!(serving), |serving| serving.graceful_shutdown()).await;
+            .serve_connection(TokioIo::new(marking), service);
+        if connection.watch(pin!(serving), |serving| serving.graceful_shutdown()).await {
+            let _ =
+                timeout(limits.write_body_timeout.0, linger(stream.into_inner().0, &front)).await;
+        }
     }
 }
 
+/// Discards what the client is still sending. Closing on it would reset the connection, and a
+/// client that writes before it reads would get a broken pipe in place of its refusal.
+async fn linger(mut stream: TcpStream, front: &Front) {
+    let _ = stream.shutdown().await;
+    let mut discarded = vec![0; PIECE];
+    while let Ok(Ok(1..)) = timeout(LINGER_PAUSE, stream.read(&mut discarded)).await
+        && !front.draining.load(Relaxed)
+    {}
+}
+
 impl Connection {
-    /// Drives `serving` until it ends, stalls, or has been idle too long.
+    /// Drives `serving` until it ends, stalls, or has been idle too long. Says whether it ended
+    /// by itself.
     async fn watch<F: Future<Output = hyper::Result<()>>>(
         &self,
         mut serving: Pin<&mut F>,
         wind_down: impl Fn(Pin<&mut F>),
-    ) {
+    ) -> bool {
         let limits = &self.front.service.config.limits;
         let (mut idle, mut in_head) = (Duration::ZERO, Duration::ZERO);
         let mut winding_down = false;
@@ -121,7 +154,8 @@ impl Connection {
                 biased;
                 () = &mut tick => tick.as_mut().reset(Instant::now() + TICK),
                 outcome = &mut serving => {
-                    return outcome.unwrap_or_else(|error| tracing::debug!(%error, "a connection failed"));
+                    outcome.unwrap_or_else(|error| tracing::debug!(%error, "a connection failed"));
+                    return true;
                 }
             }
             if self.active.swap(false, Relaxed) || self.busy.load(Relaxed) > 0 {
@@ -134,7 +168,7 @@ impl Connection {
             if in_head >= limits.header_timeout.0
                 || idle >= limits.idle_timeout.0 + limits.body_timeout.0
             {
-                return;
+                return false;
             }
             if !winding_down && (idle >= limits.idle_timeout.0 || self.front.draining.load(Relaxed))
             {
@@ -160,6 +194,49 @@ impl Busy {
 impl Drop for Busy {
     fn drop(&mut self) {
         self.0.busy.fetch_sub(1, Relaxed);
+    }
+}
+
+/// Hands hyper a large reply as the client takes it. hyper would copy a whole one out of its
+/// lease, and the watchdog would take a slow download for idleness.
+struct Pieces {
+    whole: Full<Bytes>,
+    rest: Bytes,
+    /// Set for a large reply.
+    connection: Option<Arc<Connection>>,
+}
+
+impl Pieces {
+    fn new(whole: Full<Bytes>, connection: &Arc<Connection>) -> Self {
+        let is_large = whole.size_hint().lower() > PIECE as u64;
+        Self { whole, rest: Bytes::new(), connection: is_large.then(|| connection.clone()) }
+    }
+}
+
+impl Body for Pieces {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        let Self { whole, rest, connection } = &mut *self;
+        let Some(connection) = connection else { return Pin::new(whole).poll_frame(context) };
+        if let Some(Ok(frame)) = ready!(Pin::new(whole).poll_frame(context)) {
+            *rest = frame.into_data().unwrap_or_default();
+        }
+        connection.active.store(true, Relaxed);
+        let piece = rest.split_to(rest.len().min(PIECE));
+        Poll::Ready((!piece.is_empty()).then(|| Ok(Frame::data(piece))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.whole.is_end_stream() && self.rest.is_empty()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        SizeHint::with_exact(self.whole.size_hint().lower() + self.rest.len() as u64)
     }
 }
 

@@ -8,7 +8,11 @@ use http::header::{self, HeaderValue};
 use http_body_util::Full;
 use serde::Serialize;
 
+use super::room::Lease;
 use crate::service::Refusal;
+
+/// A larger reply needs a lease, and is sent in pieces of this size.
+pub(super) const PIECE: usize = 16 << 10;
 
 pub(super) type Response = http::Response<Full<Bytes>>;
 
@@ -18,13 +22,34 @@ pub(super) fn json(value: &impl Serialize) -> Response {
 
 /// `{"NAME":"…"}` with the bytes in base64url: both replies of a retrieval, in one allocation.
 pub(super) fn one_field(name: &str, bytes: &[u8]) -> Response {
+    with_type(one_field_text(name, bytes), "application/json")
+}
+
+/// The same for a large reply, which keeps its lease until the last byte has left.
+pub(super) fn leased(name: &str, bytes: &[u8], mut lease: Lease) -> Result<Response, Refusal> {
+    struct Leased {
+        text: Vec<u8>,
+        _lease: Lease,
+    }
+    impl AsRef<[u8]> for Leased {
+        fn as_ref(&self) -> &[u8] {
+            &self.text
+        }
+    }
+
+    lease.grow(bytes.len() * 4 / 3)?;
+    let body = Bytes::from_owner(Leased { text: one_field_text(name, bytes), _lease: lease });
+    Ok(with_type(Vec::new(), "application/json").map(|_| Full::new(body)))
+}
+
+fn one_field_text(name: &str, bytes: &[u8]) -> Vec<u8> {
     use base64::Engine;
 
     let mut text = String::with_capacity(name.len() + bytes.len() * 4 / 3 + 12);
     text.extend(["{\"", name, "\":\""]);
     base64::engine::general_purpose::URL_SAFE_NO_PAD.encode_string(bytes, &mut text);
     text.push_str("\"}");
-    with_type(text.into_bytes(), "application/json")
+    text.into_bytes()
 }
 
 pub(super) fn problem(refusal: &Refusal, allowed_method: &'static str) -> Response {

@@ -1,9 +1,11 @@
 //! From a request to the service call that it stands for.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use apgs_protocol::auth::{Binding, Credentials, Operation, RECOVERY_HEADER};
+use apgs_protocol::bytes::Blob;
 use apgs_protocol::message::{self, NoArguments, Purge, Recover, Unfreeze};
 use apgs_protocol::problem::Code;
 use apgs_protocol::questions::Catalogue;
@@ -13,6 +15,7 @@ use hyper::body::Incoming;
 
 use super::connection::Standing;
 use super::response::{self, Response};
+use super::room::Room;
 use super::{Front, body, page};
 use crate::service::{CardRequest, EmergencyRequest, Refusal};
 use crate::{json, peer};
@@ -140,7 +143,7 @@ async fn dispatch(
             let card = card_request(request.headers(), Operation::Lookup, address)?;
             let body = body::read_small(request.into_body(), limits).await?;
             let lookup = json::parse(&body, limits.json_depth.get())?;
-            Ok(sealed(&service.lookup(&card, &body, lookup).await?))
+            sealed(&front.room, &card, &service.lookup(&card, &body, lookup).await?)
         }
         // Boxed, so that a retrieval's future stays small.
         _ => Box::pin(dispatch_rare(front, route, request.into_parts(), address)).await,
@@ -163,26 +166,28 @@ async fn dispatch_rare(
             let card = card_request(&head.headers, operation, address)?;
             let body = body::read_small(incoming, limits).await?;
             let NoArguments {} = json::parse(&body, depth)?;
+            let room = front.room.clone();
             let reading = async move {
-                Ok(sealed(&match operation {
+                let reply = match operation {
                     Operation::Names => service.names(&card, &body).await?,
                     Operation::Export => service.export(&card, &body).await?,
                     _ => service.account_state(&card, &body).await?,
-                }))
+                };
+                sealed(&room, &card, &reply)
             };
             front.service.detached(reading).await
         }
         Route::Write(operation) => {
             let card = card_request(&head.headers, operation, address)?;
-            let memory = front.body_memory.clone();
+            let mut lease = front.room.lease(*card.credentials.binding().card_id());
             let writing = async move {
                 let session = service.admit_write(&card).await?;
-                let reply = match body::read_large(incoming, &service.config.limits, &memory).await
-                {
-                    Ok(body) => service.write(session, Ok(&body.bytes)).await,
-                    Err(refusal) => service.write(session, Err(refusal)).await,
-                };
-                Ok(sealed(&reply?))
+                let reply =
+                    match body::read_large(incoming, &service.config.limits, &mut lease).await {
+                        Ok(body) => service.write(session, Ok(&body)).await,
+                        Err(refusal) => service.write(session, Err(refusal)).await,
+                    };
+                Ok(response::one_field("sealed", &reply?.0))
             };
             front.service.detached(writing).await
         }
@@ -259,8 +264,12 @@ fn recovery_signature(headers: &HeaderMap) -> Result<Option<Vec<u8>>, Refusal> {
     headers.get(RECOVERY_HEADER).map(decode).transpose()
 }
 
-fn sealed(reply: &apgs_protocol::bytes::Blob) -> Response {
-    response::one_field("sealed", &reply.0)
+/// A client that asks for much and reads nothing must not fill our memory.
+fn sealed(room: &Arc<Room>, card: &CardRequest, reply: &Blob) -> Result<Response, Refusal> {
+    if reply.0.len() <= response::PIECE {
+        return Ok(response::one_field("sealed", &reply.0));
+    }
+    response::leased("sealed", &reply.0, room.lease(*card.credentials.binding().card_id()))
 }
 
 fn not_found() -> Refusal {

@@ -84,6 +84,10 @@ impl Service {
             sites.entry(entry.site).or_default().push(entry.into());
         }
 
+        // A request may name any number of sites that do not exist; they cost the store nothing.
+        let is_listed =
+            |tag: &SiteTag| account.sites.binary_search_by_key(tag, |site| site.0).is_ok();
+        sites.retain(|tag, logins| !logins.is_empty() || is_listed(tag));
         account.sites.retain(|(tag, _)| !sites.contains_key(tag));
         for (tag, logins) in sites {
             let key = self.site_key(account.id, &tag);

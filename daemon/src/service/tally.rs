@@ -49,21 +49,7 @@ impl Service {
     /// Counts one against every limit, on disk, or against none if any is reached.
     pub(super) async fn take(&self, scope: Scope, limits: &[Limit]) -> Result<(), Refusal> {
         let now = self.now();
-        self.adjust(scope, limits, now, |tally, name, limit| {
-            let refuse = |until: u64| {
-                Refusal::rate_limited(limit.reached, Duration::from_millis(until - now))
-            };
-            let (is_full, soonest) =
-                (tally.counts.len() >= BUCKET_SIZE, tally.counts.first().map(|c| c.until));
-            match tally.counts.iter_mut().find(|count| count.name == name) {
-                Some(count) if count.count >= limit.most => return Err(refuse(count.until)),
-                Some(count) => count.count += 1,
-                None if is_full => return Err(refuse(soonest.unwrap_or(now))),
-                None => tally.counts.push(DailyCount { name, count: 1, until: now + DAY }),
-            }
-            Ok(())
-        })
-        .await
+        self.adjust(scope, limits, now, |tally, name, limit| count(tally, name, limit, now)).await
     }
 
     /// Undoes [`take`](Self::take).
@@ -95,14 +81,15 @@ impl Service {
         let _hold = self.table.store().hold(&self.table.key::<Tally>(&[scope])).await?;
         let mut buckets: Vec<(Key, Tally)> = Vec::new();
         for limit in limits {
-            let Key(hash) = self.table.key::<Tally>(&[&[scope, 0], &limit.name[..]].concat());
-            let key = self.table.key::<Tally>(&[scope, 1, hash[1], hash[2]]);
+            let hash = self.table.key::<Tally>(&[&[scope, 0], &limit.name[..]].concat());
+            let ([high, low], name) = bucket_and_name(hash);
+            let key = self.table.key::<Tally>(&[scope, 1, high, low]);
             let mut tally = match buckets.iter().position(|(other, _)| *other == key) {
                 Some(at) => buckets.swap_remove(at).1,
                 None => self.table.get(key).await?.map(|stored| stored.record).unwrap_or_default(),
             };
             tally.counts.retain(|count| count.until > now);
-            change(&mut tally, std::array::from_fn(|index| hash[3 + index]), limit)?;
+            change(&mut tally, name, limit)?;
             buckets.push((key, tally));
         }
         let mut changes = self.table.transaction();
@@ -110,5 +97,44 @@ impl Service {
             changes.put(*key, tally);
         }
         Ok(changes.urgent().commit().await?)
+    }
+}
+
+fn bucket_and_name(Key(hash): Key) -> ([u8; 2], [u8; 8]) {
+    ([hash[1], hash[2]], std::array::from_fn(|index| hash[3 + index]))
+}
+
+fn count(tally: &mut Tally, name: [u8; 8], limit: &Limit, now: u64) -> Result<(), Refusal> {
+    let refuse =
+        |until: u64| Refusal::rate_limited(limit.reached, Duration::from_millis(until - now));
+    let (is_full, soonest) =
+        (tally.counts.len() >= BUCKET_SIZE, tally.counts.first().map(|c| c.until));
+    match tally.counts.iter_mut().find(|count| count.name == name) {
+        Some(count) if count.count >= limit.most => return Err(refuse(count.until)),
+        Some(count) => count.count += 1,
+        None if is_full => return Err(refuse(soonest.unwrap_or(now))),
+        None => tally.counts.push(DailyCount { name, count: 1, until: now + DAY }),
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use sha2::{Digest, Sha256};
+
+    use super::*;
+
+    #[test]
+    fn a_million_names_neither_overfill_the_buckets_nor_free_a_spent_one() {
+        let (mut buckets, limit) = (vec![Tally::default(); 1 << 16], Limit::named(b"", 1, ""));
+        let mut take = |number: u32| {
+            let hash = Sha256::digest(number.to_be_bytes());
+            let (bucket, name) = bucket_and_name(Key(*hash.first_chunk().unwrap()));
+            count(&mut buckets[usize::from(u16::from_be_bytes(bucket))], name, &limit, 0).is_ok()
+        };
+        let admitted = (0..1_000_000).filter(|&number| take(number)).count();
+        assert!((900_000..950_000).contains(&admitted), "{admitted}");
+        assert!(!(0..1_000).any(take));
+        assert_eq!(buckets.iter().map(|bucket| bucket.counts.len()).max(), Some(BUCKET_SIZE));
     }
 }

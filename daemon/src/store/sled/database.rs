@@ -1,13 +1,15 @@
 //! One generation of sled's files, with a sync that really is one.
 
 use std::collections::HashMap;
-use std::ffi::OsString;
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io;
 use std::ops::Bound;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
+use rustix::fs::Dir;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
@@ -24,8 +26,16 @@ pub(super) struct Database {
     tree: sled::Db,
     path: PathBuf,
     log: File,
-    /// The length at which each blob file was last synced.
-    synced_blobs: Mutex<HashMap<OsString, u64>>,
+    blobs: Mutex<Blobs>,
+}
+
+/// The folder of pages too large for the log.
+struct Blobs {
+    /// Kept open, so that an ordinary commit needs no new file descriptor.
+    listing: Dir,
+    path: PathBuf,
+    /// The length at which each file was last synced.
+    synced: HashMap<PathBuf, u64>,
 }
 
 /// Written with every commit. sled drops what it cannot read, in silence; this shows it.
@@ -66,7 +76,8 @@ impl Database {
         let config = sled::Config::new().path(&path).segment_size(SEGMENT_SIZE);
         let tree = config.cache_capacity(cache).flush_every_ms(Some(1_000)).open()?;
         let log = File::open(path.join("db")).map_err(cannot("open", &path))?;
-        let database = Self { tree, path, log, synced_blobs: Mutex::default() };
+        let blobs = Mutex::new(Blobs::open(path.join("blobs"))?);
+        let database = Self { tree, path, log, blobs };
         // What a killed process left in the page cache is about to be served.
         database.sync()?;
         files::sync(&database.path.join("conf"))?;
@@ -131,39 +142,49 @@ impl Database {
     /// its blob files at all.
     pub fn sync(&self) -> Result<(), StoreError> {
         self.tree.flush()?;
-        self.sync_blobs()?;
+        self.blobs.lock().sync()?;
         Ok(self.log.sync_data().map_err(cannot("sync", &self.path))?)
     }
 
     pub fn size_on_disk(&self) -> Result<u64, StoreError> {
         Ok(self.tree.size_on_disk()?)
     }
+}
 
-    fn sync_blobs(&self) -> Result<(), StoreError> {
-        let directory = self.path.join("blobs");
-        let mut synced = self.synced_blobs.lock();
+impl Blobs {
+    fn open(path: PathBuf) -> Result<Self, StoreError> {
+        let listing = File::open(&path).and_then(|folder| Ok(Dir::new(folder)?));
+        Ok(Self { listing: listing.map_err(cannot("list", &path))?, path, synced: HashMap::new() })
+    }
+
+    fn sync(&mut self) -> Result<(), StoreError> {
         let (mut present, mut any_new) = (HashMap::new(), false);
-        for entry in fs::read_dir(&directory).map_err(cannot("list", &directory))? {
-            let entry = entry.map_err(cannot("list", &directory))?;
+        self.listing.rewind();
+        for entry in &mut self.listing {
+            let entry = entry.map_err(cannot("list", &self.path))?;
+            let path = match entry.file_name().to_bytes() {
+                b"." | b".." => continue,
+                name => self.path.join(OsStr::from_bytes(name)),
+            };
             let mut sync = || {
-                let length = entry.metadata()?.len();
-                if synced.get(&entry.file_name()) != Some(&length) {
-                    File::open(entry.path())?.sync_data()?;
+                let length = fs::metadata(&path)?.len();
+                if self.synced.get(&path) != Some(&length) {
+                    File::open(&path)?.sync_data()?;
                     any_new = true;
                 }
                 io::Result::Ok(length)
             };
             match sync() {
-                Ok(length) => drop(present.insert(entry.file_name(), length)),
+                Ok(length) => drop(present.insert(path, length)),
                 // sled removes a blob once a later page replaces it.
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                Err(error) => return Err(cannot("sync", &entry.path())(error).into()),
+                Err(error) => return Err(cannot("sync", &path)(error).into()),
             }
         }
         if any_new {
-            files::sync(&directory)?;
+            files::sync(&self.path)?;
         }
-        *synced = present;
+        self.synced = present;
         Ok(())
     }
 }

@@ -1,0 +1,81 @@
+//! Memory for large bodies, of requests and of replies. Only accounts get any, and none gets all.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use apgs_protocol::derivation::CardId;
+use parking_lot::Mutex;
+
+use crate::service::Refusal;
+
+/// All the room, in shares.
+const SHARES: usize = 8;
+
+pub(super) struct Room {
+    /// In all, and by account.
+    taken: Mutex<(usize, HashMap<CardId, usize>)>,
+    share: usize,
+}
+
+/// Given back on drop.
+pub(super) struct Lease {
+    room: Arc<Room>,
+    card: CardId,
+    bytes: usize,
+}
+
+impl Room {
+    pub fn new(share: usize) -> Arc<Self> {
+        Arc::new(Self { taken: Mutex::default(), share })
+    }
+
+    /// A lease of nothing yet.
+    pub fn lease(self: &Arc<Self>, card: CardId) -> Lease {
+        Lease { room: self.clone(), card, bytes: 0 }
+    }
+}
+
+impl Lease {
+    /// An account within its share may overstep it once, so that no reply is too large to send.
+    pub fn grow(&mut self, bytes: usize) -> Result<(), Refusal> {
+        let (total, by_card) = &mut *self.room.taken.lock();
+        let share = self.room.share;
+        if *total >= SHARES * share || by_card.get(&self.card).is_some_and(|&own| own >= share) {
+            return Err(Refusal::unavailable());
+        }
+        *total += bytes;
+        *by_card.entry(self.card).or_default() += bytes;
+        self.bytes += bytes;
+        Ok(())
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let (total, by_card) = &mut *self.room.taken.lock();
+        *total -= self.bytes;
+        match by_card.get_mut(&self.card) {
+            Some(own) if *own > self.bytes => *own -= self.bytes,
+            _ => drop(by_card.remove(&self.card)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_account_cannot_take_all_and_all_cannot_take_more() {
+        let room = Room::new(100);
+        let take = |card: u8| {
+            let mut lease = room.lease([card; 32].into());
+            lease.grow(50).ok().map(|()| lease)
+        };
+        let one: Vec<_> = (0..100).filter_map(|_| take(0)).collect();
+        let others: Vec<_> = (1..100).filter_map(take).collect();
+        assert_eq!((one.len(), others.len()), (2, 2 * SHARES - 2));
+        drop((one, others));
+        assert_eq!(*room.taken.lock(), (0, HashMap::new()));
+    }
+}
