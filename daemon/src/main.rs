@@ -34,6 +34,7 @@ fn run(arguments: Arguments) -> Result<(), StartError> {
         None => Config::read(&arguments.config.unwrap_or_default())?,
     };
     process::start_logging(&config.log);
+    process::explain_panics();
 
     let daemon = Daemon::start(config, SystemClock::shared())?;
     let listen_for = |kind| daemon.block_on(async { signal(kind) });

@@ -7,6 +7,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::config::{Log, LogFormat, LogLevel};
+use crate::store::StoreError;
 
 /// No core dump, no debugger without privilege, and no file that others can read.
 pub fn guard_secrets() -> std::io::Result<()> {
@@ -20,6 +21,18 @@ pub fn guard_secrets() -> std::io::Result<()> {
 pub fn raise_descriptor_limit() {
     let maximum = process::getrlimit(Resource::Nofile).maximum;
     let _ = process::setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+}
+
+/// sled panics on some kinds of damage, and a release build then aborts. This names the cause.
+pub fn explain_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if panic.location().is_some_and(|place| place.file().contains("/sled-")) {
+            let error = StoreError::Damaged("sled could not make sense of its files".into());
+            tracing::error!(%error, "the store failed");
+        }
+        report(panic);
+    }));
 }
 
 /// Logs to standard error. Only our own messages pass, since libraries log what is on the wire.

@@ -74,13 +74,14 @@ impl Head {
         let Self { generation, commits, damaged } = *self;
         let line =
             format!("apgs-store {FORMAT} {generation:020} {commits:020} {}", u8::from(damaged));
-        format!("{line} {}\n", hex::encode(&Sha256::digest(&line)[..4]))
+        with_checksum(&line)
     }
 
     fn parse(text: &str) -> Result<Self, StoreError> {
+        let is_intact = text.rsplit_once(' ').is_some_and(|(line, _)| with_checksum(line) == text);
         let numbers: Vec<_> = text.split(' ').skip(1).map_while(|word| word.parse().ok()).collect();
         let head = match numbers[..] {
-            [format, ..] if format > u64::from(FORMAT) => {
+            [format, ..] if format > u64::from(FORMAT) && is_intact => {
                 return Err(StoreError::Newer(u32::try_from(format).unwrap_or(u32::MAX)));
             }
             [_, generation, commits, damaged, ..] => {
@@ -91,4 +92,9 @@ impl Head {
         head.filter(|head| head.render() == text)
             .ok_or_else(|| StoreError::Damaged("its head file is unreadable".into()))
     }
+}
+
+/// Every later format ends with this same checksum, so that damage is not taken for one.
+fn with_checksum(line: &str) -> String {
+    format!("{line} {}\n", hex::encode(&Sha256::digest(line)[..4]))
 }

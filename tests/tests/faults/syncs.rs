@@ -1,0 +1,130 @@
+//! A kill leaves the page cache alone, so only the system calls show that a sync comes first.
+
+use std::collections::{BTreeSet, HashMap};
+
+use apgs_protocol::auth::Operation;
+use apgs_protocol::entry::SealedEntry;
+use apgs_protocol::message::{Freeze, REGISTER_PATH, Update};
+use apgs_protocol::problem::Code;
+use apgs_tests::raw::{ANSWER, QUESTION, User, code, new_entry, opaque_entry, question};
+use apgs_tests::{Daemon, eventually, wire};
+use serde_json::json;
+
+use crate::assert_audit_verifies;
+use crate::strace::{Strace, traceable_daemon};
+
+/// Enough logins at one site for sled to put them into a file of their own.
+pub fn blob_sized_site(site: [u8; 16]) -> Vec<SealedEntry> {
+    let login = |tag: u8| SealedEntry { login: [tag; 16].into(), ..opaque_entry(site, 16 << 10) };
+    (0..66).map(login).collect()
+}
+
+#[test]
+fn every_kind_of_change_is_synced_before_it_is_acknowledged() {
+    let mut daemon = traceable_daemon("");
+    let user = User::unregistered(wire::Target::of(&daemon));
+    let registration = json!(user.registration(user.verify_number(&daemon).unwrap())).to_string();
+    let mut check = |request: Vec<u8>, expected| {
+        let synced = synced_before_the_reply(&mut daemon, &request, expected);
+        for file in ["/store-1/db", ".jsonl"] {
+            assert!(synced.iter().any(|path| path.ends_with(file)), "{file}: {synced:?}");
+        }
+        synced
+    };
+    let signed =
+        |user: &User, operation, body| user.prepare(user.challenge(), operation, &body).bytes;
+
+    check(wire::post(REGISTER_PATH, &[], registration.as_bytes()), None);
+    let update = json!(user.update_of(1, &[new_entry("example.com")]));
+    check(signed(&user, Operation::Update, update), None);
+    let new = user.with_new_card();
+    check(signed(&user, Operation::Rekey, json!(user.rekeying_to(&new).unwrap())), None);
+
+    let large = json!(Update { revision: 3, put: blob_sized_site([1; 16]), remove: vec![] });
+    let synced = check(signed(&new, Operation::Update, large), None);
+    assert!(synced.iter().any(|path| path.contains("/blobs/")), "{synced:?}");
+    assert!(synced.iter().any(|path| path.ends_with("/blobs")), "{synced:?}");
+
+    check(signed(&new, Operation::Freeze, json!(Freeze { stop_erasure: false })), None);
+    check(new.guessing().prepare_lookup("example.com").bytes, Some(Code::WrongPassphrase));
+    let (challenge, question) = (user.challenge(), question(QUESTION, ANSWER));
+    let purge = json!({"challenge": challenge, "phone": user.phone, "question": question});
+    check(wire::post(Operation::Purge.path(), &[], purge.to_string().as_bytes()), None);
+}
+
+#[test]
+fn a_failed_sync_of_the_store_is_never_acknowledged_and_stops_the_daemon() {
+    let mut daemon = traceable_daemon("");
+    let user = User::register(&daemon);
+    let password = user.create("old.example").unwrap();
+    let write = user.prepare(user.challenge(), Operation::Update, &user.update_of(2, &[]));
+    let db = daemon.dir().join("data/store-1/db");
+    let _strace = fail_syncs_of(&mut daemon, db.to_str().unwrap());
+    assert_eq!(user.target.send(&write.bytes).unwrap().code(), Some(Code::Unavailable));
+    assert!(!daemon.wait().success());
+    assert!(daemon.log().contains("Input/output error"));
+
+    daemon.launch();
+    assert_eq!(user.password("old.example").unwrap(), Some(password));
+    assert_audit_verifies(&daemon);
+}
+
+#[test]
+fn while_the_audit_log_cannot_sync_nothing_changes_and_no_guess_is_answered() {
+    let mut daemon = traceable_daemon("");
+    let user = User::register(&daemon);
+    let log = apgsd::audit::Segment::list(&daemon.config().audit.directory).unwrap().pop().unwrap();
+    let strace = fail_syncs_of(&mut daemon, log.path.to_str().unwrap());
+    assert_eq!(code(user.put(1, &[new_entry("example.com")])), Some(Code::Unavailable));
+    for user in [&user, &user.guessing()] {
+        assert_eq!(code(user.password("example.com")), Some(Code::Unavailable));
+    }
+    strace.detach();
+    assert_eq!(eventually("recovery", || user.account().ok()).revision, 1);
+    assert_audit_verifies(&daemon);
+}
+
+fn fail_syncs_of(daemon: &mut Daemon, path: &str) -> Strace {
+    Strace::attach(daemon, &["-P", path, "-e", "inject=fdatasync,fsync:error=EIO"])
+}
+
+/// The files that were written and then synced, and the folders synced, before the reply began.
+fn synced_before_the_reply(
+    daemon: &mut Daemon,
+    request: &[u8],
+    expected: Option<Code>,
+) -> BTreeSet<String> {
+    let mut connection = wire::Target::of(daemon).connect().unwrap();
+    // The daemon has now finished its side of the handshake, and has nothing else to send.
+    connection.send(&wire::get("/v1/challenge")).unwrap();
+    let strace = Strace::attach(daemon, &["-e", "trace=write,writev,pwrite64,fsync,fdatasync"]);
+    assert_eq!(connection.send(request).unwrap().code(), expected);
+    let trace = strace.detach();
+
+    let (mut written, mut synced, mut begun) = (BTreeSet::new(), BTreeSet::new(), HashMap::new());
+    for line in trace.lines() {
+        let (thread, rest) = line.split_once(' ').unwrap();
+        if !rest.contains("resumed>")
+            && let Some((call, path)) = rest.split_once('<')
+        {
+            let path = path.split('>').next().unwrap();
+            if path.starts_with("socket:") {
+                let blobs = written.iter().filter(|path: &&String| path.contains("/blobs/"));
+                assert!(blobs.into_iter().all(|path| synced.contains(path)), "{trace}");
+                return synced;
+            }
+            begun.insert(thread, (call.contains("sync"), written.contains(path), path.to_owned()));
+        }
+        if !rest.ends_with("<unfinished ...>") {
+            match begun.remove(thread) {
+                Some((false, _, path)) => drop(written.insert(path)),
+                Some((true, was_written, path)) if was_written || path.ends_with("/blobs") => {
+                    assert!(rest.ends_with("= 0"), "{line}");
+                    synced.insert(path);
+                }
+                _ => {}
+            }
+        }
+    }
+    panic!("the reply is not in the trace: {trace}");
+}
