@@ -1,15 +1,17 @@
 //! A real pcscd with vpcd's two virtual readers, in namespaces of its own.
 
+use std::ffi::CString;
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{env, fs, thread};
 
 use pcsc::{Context, ReaderState, Scope, State};
 use rustix::net::sockopt::set_tcp_quickack;
 
+use crate::eventually;
 use crate::usim::VirtualUsim;
 
 pub const READERS: [&str; 2] = ["Virtual PCD 00 00", "Virtual PCD 00 01"];
@@ -66,17 +68,16 @@ impl Pcscd {
 
     /// Puts `usim` into one of [`READERS`].
     pub fn insert(&self, reader: usize, usim: VirtualUsim) -> Inserted {
-        await_state(reader, State::EMPTY);
         let socket = TcpStream::connect(("127.0.0.1", FIRST_PORT + reader as u16)).unwrap();
         let usim = Arc::new(Mutex::new(usim));
-        let inserted = Inserted { reader, usim: usim.clone(), socket: socket.try_clone().unwrap() };
+        let (served, contact) = (usim.clone(), socket.try_clone().unwrap());
         thread::spawn(move || {
             // However it ends, the card has left the reader.
-            let _ = serve(&socket, &usim);
-            let _ = socket.shutdown(Shutdown::Both);
+            let _ = serve(&contact, &served);
+            let _ = contact.shutdown(Shutdown::Both);
         });
-        await_state(reader, State::PRESENT);
-        inserted
+        let events = await_reader(reader, |state| state.event_state().contains(State::PRESENT));
+        Inserted { reader, events, usim, socket }
     }
 
     fn with_readers(configuration: &str, count: usize) -> Self {
@@ -88,9 +89,9 @@ impl Pcscd {
         let script = format!("{hide}; exec pcscd --foreground --config /run/readers {polkit}");
         let child = Command::new("sh").args(["-ec", &script]).stdout(Stdio::null()).spawn();
         let pcscd = Self(child.unwrap());
-        await_that("pcscd lists its readers; scripts/test installs it and vpcd", || {
+        eventually("pcscd and vpcd, which scripts/test installs", || {
             let readers = Context::establish(Scope::User).and_then(|c| c.list_readers_owned());
-            readers.is_ok_and(|readers| readers.len() == count)
+            readers.ok().filter(|readers| readers.len() == count)
         });
         pcscd
     }
@@ -106,6 +107,8 @@ impl Drop for Pcscd {
 /// A card in a reader.
 pub struct Inserted {
     reader: usize,
+    /// The reader's count of insertions and removals.
+    events: u32,
     usim: Arc<Mutex<VirtualUsim>>,
     socket: TcpStream,
 }
@@ -118,7 +121,9 @@ impl Inserted {
     /// Takes the card out, unless a quirk already has.
     pub fn pull(self) -> VirtualUsim {
         let _ = self.socket.shutdown(Shutdown::Both);
-        await_state(self.reader, State::EMPTY);
+        // A failed command marks the reader empty before pcscd's polling has seen the removal,
+        // and until then it would miss the next card. Only the polling moves the count.
+        await_reader(self.reader, |state| state.event_count() != self.events);
         self.usim().clone()
     }
 }
@@ -146,20 +151,13 @@ fn serve(mut socket: &TcpStream, usim: &Mutex<VirtualUsim>) -> io::Result<()> {
     }
 }
 
-fn await_state(reader: usize, wanted: State) {
+/// Returns the count of events.
+fn await_reader(reader: usize, is_ready: impl Fn(&ReaderState) -> bool) -> u32 {
     let context = Context::establish(Scope::User).unwrap();
-    let name = std::ffi::CString::new(READERS[reader]).unwrap();
-    await_that(&format!("reader {reader} is {wanted:?}"), || {
+    let name = CString::new(READERS[reader]).unwrap();
+    eventually("pcscd to notice a card come or go", || {
         let mut states = [ReaderState::new(name.clone(), State::UNAWARE)];
-        context.get_status_change(Duration::ZERO, &mut states).is_ok()
-            && states[0].event_state().contains(wanted)
-    });
-}
-
-fn await_that(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(30);
-    while !holds() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        thread::sleep(Duration::from_millis(20));
-    }
+        context.get_status_change(Duration::ZERO, &mut states).ok()?;
+        is_ready(&states[0]).then(|| states[0].event_count())
+    })
 }
