@@ -2,6 +2,7 @@
 
 mod anchor;
 mod chain;
+mod reader;
 mod record;
 mod recovery;
 mod segment;
@@ -18,6 +19,7 @@ use crossbeam_queue::ArrayQueue;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
+pub use self::reader::{Line, Merged, Reader};
 pub use self::record::{Event, Record, Timestamp};
 pub use self::segment::{Lines, Segment};
 pub use self::verify::{Finding, Report, verify};
@@ -67,6 +69,8 @@ pub enum AuditError {
     File(#[from] FileError),
     #[error("the audit log has format {0}, from a newer version, and was left untouched; upgrade")]
     Newer(u32),
+    #[error("another process is writing to {0}; stop it, or give this one its own audit.directory")]
+    InUse(String),
 }
 
 /// Why a log has no anchor.
@@ -74,6 +78,8 @@ pub enum AuditError {
 pub enum MissingAnchor {
     /// Nobody knows. This is recorded, and `verify` reports it.
     Suspicious,
+    /// Likewise, even if there is no log either: this store has been served from here before.
+    Lost,
     /// The store's directory is being restored from a backup.
     Expected,
 }

@@ -38,6 +38,10 @@ pub struct Config {
     #[serde(default)]
     pub audit: Audit,
     #[serde(default)]
+    pub admin: Admin,
+    #[serde(default)]
+    pub backup: Backup,
+    #[serde(default)]
     pub accounts: Accounts,
     #[serde(default)]
     pub limits: Limits,
@@ -85,6 +89,17 @@ section!(Audit {
     file_size: Size<{ 4 * KIB }, GIB> = Size(64 * MIB),
     total_size: Size<{ 16 * KIB }, { 1024 * TIB }> = Size(4 * GIB),
     keep: Span<DAY, { 36_500 * DAY }> = Span::seconds(400 * DAY),
+});
+
+section!(Admin {
+    socket: PathBuf = "/run/apgs/admin.sock".into(),
+    allowed_uids: Vec<u32> = Vec::new(),
+});
+
+section!(Backup {
+    directory: Option<PathBuf> = None,
+    every: Span<MINUTE, { 365 * DAY }> = Span::seconds(DAY),
+    keep: Count<100_000> = Count(7),
 });
 
 section!(Accounts {
@@ -164,6 +179,8 @@ impl Config {
         config.base = absolute.parent().unwrap_or(&absolute).to_owned();
         config.store.directory = config.path(&config.store.directory);
         config.audit.directory = config.path(&config.audit.directory);
+        config.admin.socket = config.path(&config.admin.socket);
+        config.backup.directory = config.backup.directory.as_ref().map(|path| config.path(path));
         match config.contradiction() {
             Some((keys, message)) => {
                 let offset = keys.iter().find_map(|key| offset_of(key, text));

@@ -10,7 +10,10 @@ use tokio::sync::{Mutex, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
+use crate::admin::socket::Socket;
+use crate::admin::{Admin, Live};
 use crate::audit::{Event, Record};
+use crate::backup::Schedule;
 use crate::clock::Clock;
 use crate::config::Config;
 use crate::http::{self, Front, Open};
@@ -34,6 +37,7 @@ pub struct Daemon {
     front: Arc<Front>,
     open: Arc<Open>,
     upkeep: Arc<Mutex<Upkeep>>,
+    backups: Arc<Mutex<Schedule>>,
     /// Rewritten by each probe of the store, with the error if it has failed for good.
     pulse: watch::Receiver<Option<StoreError>>,
     listener: tokio::task::JoinHandle<()>,
@@ -63,6 +67,7 @@ impl Daemon {
         let listener = bind(&foreground, config.listen)?;
         let monitor =
             config.metrics.listen.map(|address| bind(&background, address.0)).transpose()?;
+        let socket = background.block_on(async { Socket::bind(&config.admin) })?;
         let address = listener.local_addr()?;
         let metrics_address = monitor.as_ref().map(|monitor| monitor.local_addr()).transpose()?;
 
@@ -87,6 +92,16 @@ impl Daemon {
         chores.spawn_on(send_notices(service.clone()), handle);
         chores.spawn_on(scrub(service.clone()), handle);
         chores.spawn_on(watch_certificate(service.clone(), certificates.clone(), pem), handle);
+        let backups = Arc::new(Mutex::new(Schedule::new(service.clone())));
+        chores.spawn_on(back_up(backups.clone()), handle);
+        let live = Live {
+            address,
+            started: service.clock.monotonic(),
+            certificates: certificates.clone(),
+            upkeep: upkeep.clone(),
+        };
+        let admin = Admin { service: service.clone(), live: Some(live) };
+        chores.spawn_on(socket.serve(Arc::new(admin)), handle);
         if let Some(monitor) = monitor {
             chores.spawn_on(http::serve_monitor(monitor, front.clone()), handle);
         }
@@ -100,6 +115,7 @@ impl Daemon {
             front,
             open,
             upkeep,
+            backups,
             pulse,
             listener,
             chores,
@@ -143,6 +159,7 @@ impl Daemon {
             Upkeep::probe(&self.service).await?;
             self.upkeep.lock().await.run().await?;
             self.service.send_notices().await?;
+            self.backups.lock().await.run().await;
             Ok(self.service.table.store().scrub(true).await?)
         })
     }
@@ -195,6 +212,13 @@ async fn keep_up(upkeep: Arc<Mutex<Upkeep>>) {
         sleep(TICK).await;
         // The cause is logged where it becomes a refusal, and the next round tries again.
         let _ = upkeep.lock().await.run().await;
+    }
+}
+
+async fn back_up(schedule: Arc<Mutex<Schedule>>) {
+    loop {
+        sleep(TICK).await;
+        schedule.lock().await.run().await;
     }
 }
 

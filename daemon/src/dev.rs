@@ -27,6 +27,9 @@ directory = "data"
 [audit]
 directory = "audit"
 
+[admin]
+socket = "admin.sock"
+
 [log]
 format = "text"
 

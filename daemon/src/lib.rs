@@ -6,7 +6,9 @@
 #![doc(hidden)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+pub mod admin;
 pub mod audit;
+pub mod backup;
 pub mod challenge;
 pub mod cli;
 pub mod clock;

@@ -7,7 +7,10 @@
 //! key     <hex>    seals; during a rotation there are two, and the last is the newest
 //! ```
 
-use std::fmt::{self, Write};
+use std::fmt::{self, Write as _};
+use std::fs;
+use std::io::Write as _;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
 use hkdf::Hkdf;
@@ -16,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use crate::files::{self, FileError};
+use crate::files::{self, FileError, cannot};
 
 const FORMAT: u32 = 1;
 
@@ -110,6 +113,40 @@ impl MasterKeys {
             let _ = writeln!(text, "{word} {} # {}", *digits, key.id);
         }
         text
+    }
+
+    /// Replaces the file in one durable step, and keeps its owner.
+    pub fn write_over(&self, path: &Path) -> Result<(), FileError> {
+        let path = fs::canonicalize(path).map_err(cannot("write", path))?;
+        let draft = path.with_added_extension("new");
+        let write = || {
+            let (old, _) = (fs::metadata(&path)?, fs::remove_file(&draft));
+            let mut file = files::private_file().create_new(true).open(&draft)?;
+            fchown(&file, Some(old.uid()), None)?;
+            file.write_all(self.render().as_bytes())?;
+            file.sync_all()?;
+            fs::rename(&draft, &path)
+        };
+        write().map_err(cannot("write", &path))?;
+        files::sync_parent(&path)
+    }
+
+    /// Whether a rotation has begun and not ended.
+    pub fn is_rotating(&self) -> bool {
+        self.keys.iter().filter(|key| !key.retired).count() > 1
+    }
+
+    /// Adds a key, which becomes the newest.
+    pub fn add(&mut self) {
+        let mut fresh = std::iter::repeat_with(MasterKey::generate);
+        let key = fresh.find(|key| self.find(key.id).is_none());
+        self.keys.extend(key);
+    }
+
+    /// Retires every key but the newest.
+    pub fn retire_older(&mut self) {
+        let newest = self.newest().id;
+        self.keys.iter_mut().for_each(|key| key.retired = key.id != newest);
     }
 
     /// The key that turns a card id, number or tag into a record's key.

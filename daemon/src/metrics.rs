@@ -34,6 +34,8 @@ pub struct Metrics {
     pub audit_lag: Gauge,
     pub audit_sequence: Gauge,
     pub certificate_expiry: Gauge,
+    pub last_backup: Gauge,
+    pub backup_failures: Counter,
 }
 
 /// The series of one route that every request to it touches.
@@ -91,6 +93,11 @@ impl Metrics {
                 "apgs_certificate_expiry_timestamp_seconds",
                 "When the TLS certificate expires",
             ),
+            last_backup: gauge(
+                "apgs_last_backup_timestamp_seconds",
+                "When the last saved backup was taken; 0 if there is none",
+            ),
+            backup_failures: counter("apgs_backup_failures_total", "Scheduled backups that failed"),
             recorder: Arc::new(recorder),
         }
     }

@@ -28,9 +28,11 @@ use apgs_protocol::problem::Code;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
+pub use self::accounts::Held;
 use self::answers::AnswerHashers;
 pub use self::authenticate::CardRequest;
 pub use self::emergency::EmergencyRequest;
+pub use self::lifecycle::Transition;
 pub use self::refusal::Refusal;
 pub(crate) use self::upkeep::{Upkeep, resume_service_time};
 use crate::audit::{Audit, Event, Record};

@@ -78,14 +78,38 @@ pub async fn assemble(
     clock: Arc<dyn Clock>,
     metrics: Metrics,
 ) -> Result<Arc<Service>, StartError> {
+    let meta = find_or_create_meta(&config, &table, &*clock).await?;
+    // A node that joins a shared store has no log yet. Any other that has served must have one.
+    let has_served = meta.service_time > 0 && !table.store().remembers_challenges();
+    let missing_anchor = match missing_anchor {
+        MissingAnchor::Suspicious if has_served => MissingAnchor::Lost,
+        other => other,
+    };
+    assemble_around(&meta, config, table, missing_anchor, clock, metrics)
+}
+
+/// Like [`assemble`], whether or not the table holds `meta` yet.
+pub(crate) fn assemble_around(
+    meta: &Meta,
+    config: Config,
+    table: Table,
+    missing_anchor: MissingAnchor,
+    clock: Arc<dyn Clock>,
+    metrics: Metrics,
+) -> Result<Arc<Service>, StartError> {
     let gateway = sms::gateway(&config)?;
-    let time = resume_service_time(&find_or_create_meta(&config, &table, &*clock).await?, &clock);
+    let time = resume_service_time(meta, &clock);
     let sealer = table.sealer();
     let key = sealer.current_key().clone();
     let audit = Audit::open(&config, sealer.keys(), key, missing_anchor, clock.clone(), &metrics)?;
     let background = Handle::current();
     let parts = Parts { config, table, audit, metrics, clock, background, time, gateway };
     Ok(Arc::new(Service::new(parts)?))
+}
+
+/// Whether the SMS gateway's secrets and certificates can be read. Nothing is sent.
+pub fn check_gateway(config: &Config) -> Result<(), FileError> {
+    sms::gateway(config).map(drop)
 }
 
 /// Saves service time, writes what the audit log has queued, and lets go of the store.

@@ -5,9 +5,10 @@ mod seal;
 mod transaction;
 
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
+use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -24,6 +25,8 @@ pub struct Table {
     store: Arc<dyn Store>,
     index: MacKey,
     sealer: ArcSwap<Sealer>,
+    /// Sealers that have been replaced. Its lock is held while one is.
+    former: Mutex<Vec<Weak<Sealer>>>,
 }
 
 /// One kind of record. Its encoding is postcard, so the order of its fields is the format.
@@ -52,7 +55,8 @@ impl Table {
     /// A view of `store` that seals under the newest key until [`meta`](Self::meta) is read.
     pub fn new(store: Arc<dyn Store>, keys: MasterKeys) -> Self {
         let (index, current) = (keys.index(), keys.newest().id);
-        Self { store, index, sealer: ArcSwap::from_pointee(Sealer::new(keys, current)) }
+        let sealer = ArcSwap::from_pointee(Sealer::new(keys, current));
+        Self { store, index, sealer, former: Mutex::default() }
     }
 
     pub fn store(&self) -> &Arc<dyn Store> {
@@ -73,9 +77,34 @@ impl Table {
         }
         let current = sealed_by(&meta.sealed)?;
         if current != self.key_id() {
-            self.sealer.rcu(|sealer| Sealer::new(sealer.keys().clone(), current));
+            self.replace_sealer(|sealer| Ok(Sealer::new(sealer.keys().clone(), current)))?;
         }
         Ok(Some(meta))
+    }
+
+    /// Takes up a newer version of the master key file, and goes on sealing as before.
+    pub fn use_keys(&self, keys: MasterKeys) -> Result<(), StoreError> {
+        self.replace_sealer(|sealer| {
+            let current = sealer.current();
+            let mut needed = sealer.keys().all().iter().filter(|key| !key.retired);
+            let problem = if index_check(&keys.index()) != self.index_check() {
+                "belongs to another store".into()
+            } else if let Some(key) = needed.find(|key| keys.find(key.id).is_none()) {
+                format!("lacks key {}, which records may be sealed under", key.id)
+            } else if keys.find(current).is_none_or(|key| key.retired) {
+                format!("retires key {current}, which is in use")
+            } else {
+                return Ok(Sealer::new(keys, current));
+            };
+            Err(StoreError::WrongKey(format!(
+                "the master key file {problem}; put the right one back before the next restart"
+            )))
+        })
+    }
+
+    /// Whether a transaction that began under an earlier sealer could still be committed.
+    pub fn has_stragglers(&self) -> bool {
+        self.former.lock().iter().any(|sealer| sealer.strong_count() > 0)
     }
 
     /// The key that seals new records.
@@ -85,7 +114,7 @@ impl Table {
 
     /// With another index key every account would seem not to exist.
     pub fn index_check(&self) -> [u8; 8] {
-        self.index.mac(&[b"check"])
+        index_check(&self.index)
     }
 
     pub async fn is_empty(&self) -> Result<bool, StoreError> {
@@ -128,6 +157,22 @@ impl Table {
     pub fn transaction(&self) -> Transaction<'_> {
         Transaction::new(self)
     }
+
+    fn replace_sealer(
+        &self,
+        next: impl FnOnce(&Sealer) -> Result<Sealer, StoreError>,
+    ) -> Result<(), StoreError> {
+        let mut former = self.former.lock();
+        let next = Arc::new(next(&self.sealer())?);
+        former.retain(|sealer| sealer.strong_count() > 0);
+        former.push(Arc::downgrade(&self.sealer.swap(next)));
+        Ok(())
+    }
+}
+
+/// What [`Meta`] keeps of the index key.
+pub fn index_check(index: &MacKey) -> [u8; 8] {
+    index.mac(&[b"check"])
 }
 
 /// See [`Table::pages`].

@@ -1,7 +1,8 @@
 //! TLS 1.3, with a certificate that can be replaced while connections stay up.
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
 use metrics::Gauge;
@@ -37,6 +38,7 @@ pub struct Certificate {
 #[derive(Debug)]
 pub struct Certificates {
     current: ArcSwap<CertifiedKey>,
+    not_after: AtomicU64,
     expiry: Gauge,
 }
 
@@ -58,13 +60,12 @@ pub enum TlsError {
 
 impl Pem {
     pub fn read(config: &Config) -> Result<Self, FileError> {
-        let (chain, key) = Self::paths(config);
-        Ok(Self { chain: files::read_text(&chain)?, key: files::read_secret(&key)? })
+        let chain = config.secret_path("tls-certificate", &config.tls.certificate);
+        Self::read_files(&chain, &config.secret_path("tls-key", &config.tls.key))
     }
 
-    fn paths(config: &Config) -> (PathBuf, PathBuf) {
-        let chain = config.secret_path("tls-certificate", &config.tls.certificate);
-        (chain, config.secret_path("tls-key", &config.tls.key))
+    pub fn read_files(chain: &Path, key: &Path) -> Result<Self, FileError> {
+        Ok(Self { chain: files::read_text(chain)?, key: files::read_secret(key)? })
     }
 
     pub fn parse(&self) -> Result<Certificate, TlsError> {
@@ -92,7 +93,13 @@ impl Certificate {
 impl Certificates {
     pub fn new(certificate: Certificate, expiry: Gauge) -> Self {
         expiry.set(certificate.not_after as f64);
-        Self { current: ArcSwap::from_pointee(certificate.certified), expiry }
+        let not_after = certificate.not_after.into();
+        Self { current: ArcSwap::from_pointee(certificate.certified), not_after, expiry }
+    }
+
+    /// When the certificate in use expires, in seconds since 1970.
+    pub fn not_after(&self) -> u64 {
+        self.not_after.load(Relaxed)
     }
 
     /// Uses `pem` for new connections, unless it is bad. Returns when it expires.
@@ -100,6 +107,7 @@ impl Certificates {
         let certificate = pem.parse()?;
         certificate.check_dates(clock)?;
         self.expiry.set(certificate.not_after as f64);
+        self.not_after.store(certificate.not_after, Relaxed);
         self.current.store(Arc::new(certificate.certified));
         tracing::info!("a new certificate is in use");
         Ok(certificate.not_after)

@@ -1,5 +1,6 @@
 //! End-to-end tests of APGS, and their harness.
 
+pub mod admin;
 pub mod browser;
 pub mod daemon;
 pub mod impostor;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::net::IpAddr;
+use std::str::FromStr;
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
@@ -70,6 +71,21 @@ pub enum Event {
     Erase,
     /// Anonymous refusals with one outcome, and their count.
     Refusals,
+    // An operator's, who can also cause some of the above.
+    Connect,
+    Status,
+    ListAccounts,
+    ShowAccount,
+    Unlock,
+    ReadAudit,
+    VerifyAudit,
+    Backup,
+    VerifyBackup,
+    Restore,
+    CheckStore,
+    LoadKeys,
+    RotateKey,
+    LoadCertificate,
     // The daemon's own.
     Start,
     Stop,
@@ -120,6 +136,25 @@ impl Record {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Timestamp(pub u64);
 
+impl Timestamp {
+    pub fn from_seconds(seconds: u64) -> Self {
+        Self(seconds.saturating_mul(1000))
+    }
+
+    pub fn seconds(self) -> u64 {
+        self.0 / 1000
+    }
+}
+
+impl FromStr for Timestamp {
+    type Err = humantime::TimestampError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let since = humantime::parse_rfc3339_weak(text)?.duration_since(SystemTime::UNIX_EPOCH);
+        Ok(Self(crate::clock::millis(since.unwrap_or_default())))
+    }
+}
+
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const END_OF_9999: u64 = 253_402_300_799_999;
@@ -136,9 +171,6 @@ impl Serialize for Timestamp {
 
 impl<'de> Deserialize<'de> for Timestamp {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = String::deserialize(deserializer)?;
-        let time = humantime::parse_rfc3339(&text).map_err(de::Error::custom)?;
-        let since = time.duration_since(SystemTime::UNIX_EPOCH).map_err(de::Error::custom)?;
-        Ok(Self(crate::clock::millis(since)))
+        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
     }
 }

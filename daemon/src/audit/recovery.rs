@@ -11,8 +11,8 @@ use crate::master_key::MasterKeys;
 pub(super) struct Recovered {
     /// Through the last genuine record.
     pub anchor: Anchor,
-    /// There is a log, but no anchor vouched for its ends.
-    pub anchor_lost: bool,
+    pub had_anchor: bool,
+    pub had_log: bool,
     /// The length of a torn last line that was cut off.
     pub repaired: u64,
 }
@@ -37,7 +37,7 @@ pub(super) fn recover(config: &Config, keys: &MasterKeys) -> Result<Recovered, A
         Anchor { key: keys.newest().id, first, last, link, segment, length: 0 }
     });
     let mut recovered =
-        Recovered { anchor, anchor_lost: found.is_none() && newest.is_some(), repaired: 0 };
+        Recovered { anchor, had_anchor: found.is_some(), had_log: newest.is_some(), repaired: 0 };
 
     let anchored = Segment::new(&config.audit.directory, anchor.segment);
     if anchored.size() < anchor.length {

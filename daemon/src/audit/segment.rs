@@ -1,7 +1,8 @@
 //! The log's files, each named for its first record.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::{AuditError, FORMAT, Record};
@@ -55,8 +56,40 @@ impl Segment {
         }
     }
 
+    /// Whether its name still leads to `file`, at this length. An editor or a log rotator would
+    /// leave us writing where nobody reads.
+    pub(super) fn is_still(&self, file: &File, length: u64) -> bool {
+        let (Ok(named), Ok(open)) = (fs::metadata(&self.path), file.metadata()) else {
+            return false;
+        };
+        named.ino() == open.ino() && named.len() == length
+    }
+
     pub fn size(&self) -> u64 {
         fs::metadata(&self.path).map_or(0, |metadata| metadata.len())
+    }
+}
+
+/// Keeps a second writer out of the log's folder.
+pub(super) struct Lock(File);
+
+impl Lock {
+    pub fn take(directory: &Path) -> Result<Self, AuditError> {
+        let folder = File::open(directory).map_err(cannot("open", directory))?;
+        match folder.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                Err(AuditError::InUse(directory.display().to_string()))
+            }
+            // Some network file systems cannot lock a folder.
+            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self(folder)),
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing is not enough while a forked child has a copy of the descriptor.
+        let _ = self.0.unlock();
     }
 }
 
@@ -67,6 +100,11 @@ pub struct Lines {
 }
 
 impl Lines {
+    /// Whether more could not be on its way to the end of this line.
+    pub fn is_complete(line: &[u8]) -> bool {
+        line.ends_with(b"\n") || line.len() as u64 == LONGEST_LINE
+    }
+
     /// The next line, with its newline if it has one.
     pub fn next_line(&mut self) -> Result<Option<&[u8]>, FileError> {
         self.line.clear();

@@ -48,11 +48,13 @@ pub fn verify(
     loop {
         // Read first: the log is never behind its anchor.
         let anchor = Anchor::read(config, keys)?;
+        let oldest = Segment::list(&config.audit.directory)?.into_iter().next();
         let outcome = check(config, keys, anchor, &mut progress);
         let is_whole = outcome.as_ref().is_ok_and(|report| report.findings.is_empty());
         let first = |anchor: Option<Anchor>| anchor.map(|anchor| anchor.first);
         // Unless retention took files away under us, the outcome stands.
-        if is_whole || first(Anchor::read(config, keys)?) == first(anchor) {
+        let is_settled = Segment::list(&config.audit.directory)?.first() == oldest.as_ref();
+        if is_whole || (is_settled && first(Anchor::read(config, keys)?) == first(anchor)) {
             return outcome;
         }
     }
@@ -64,10 +66,10 @@ fn check(
     anchor: Option<Anchor>,
     progress: &mut impl FnMut(u64, u64),
 ) -> Result<Report, AuditError> {
-    let mut segments = Segment::list(&config.audit.directory)?;
-    // A crash can come between moving the anchor and removing what it has let go.
-    segments.retain(|segment| anchor.is_none_or(|anchor| segment.first >= anchor.first));
-    let first = anchor.map(|anchor| anchor.first).or(segments.first().map(|file| file.first));
+    let segments = Segment::list(&config.audit.directory)?;
+    // A crash can leave files that the anchor has let go. Searches show them, so they are checked.
+    let oldest = segments.first().map(|file| file.first);
+    let first = anchor.map(|anchor| anchor.first).into_iter().chain(oldest).min();
     let mut walk = Walk {
         keys,
         anchor,
@@ -78,7 +80,9 @@ fn check(
         line: None,
         report: Report { files: segments.len(), ..Report::default() },
     };
-    if anchor.is_none() && !segments.is_empty() {
+    if anchor.is_none() && segments.is_empty() {
+        walk.find("there is no anchor and no log; both are gone, or the daemon never ran".into());
+    } else if anchor.is_none() {
         walk.find("the anchor is missing or altered, or the master key is not this log's".into());
     }
 

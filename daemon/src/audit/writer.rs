@@ -13,6 +13,7 @@ use super::anchor::{Anchor, AnchorFile};
 use super::chain::{self, log_key};
 use super::record::FileHeader;
 use super::recovery::recover;
+use super::segment::Lock;
 use super::{AuditError, Event, FORMAT, MissingAnchor, Queued, Record, Segment, Shared};
 use crate::config::{self, Config};
 use crate::files::{self, FileError, cannot};
@@ -38,6 +39,7 @@ pub(super) struct Writer {
     batch: Vec<Queued>,
     text: Vec<u8>,
     summarised: Duration,
+    _lock: Lock,
 }
 
 /// The file being written.
@@ -62,8 +64,10 @@ impl Writer {
         metrics: Metrics,
     ) -> Result<JoinHandle<()>, AuditError> {
         files::create_directory(&config.audit.directory)?;
+        let lock = Lock::take(&config.audit.directory)?;
         let recovered = recover(config, keys)?;
         let mut writer = Self {
+            _lock: lock,
             summarised: shared.clock.monotonic(),
             shared,
             settings: config.audit.clone(),
@@ -75,7 +79,12 @@ impl Writer {
             batch: Vec::new(),
             text: Vec::new(),
         };
-        if recovered.anchor_lost && missing_anchor == MissingAnchor::Suspicious {
+        let needs_anchor = match missing_anchor {
+            MissingAnchor::Suspicious => recovered.had_log,
+            MissingAnchor::Lost => true,
+            MissingAnchor::Expected => false,
+        };
+        if needs_anchor && !recovered.had_anchor {
             tracing::error!("the audit log's anchor is missing or altered; making a new one");
             writer.add(Record::new(Event::AnchorLost));
         } else {
@@ -198,7 +207,7 @@ impl Writer {
             current.length < self.settings.file_size.0
                 && current.master_key.id == master_key.id
                 && current.day == day
-                && current.segment.path.exists()
+                && current.segment.is_still(&current.file, current.length)
         };
         if let Some(current) = self.current.take().filter(still_good) {
             return Ok(current);

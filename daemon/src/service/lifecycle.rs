@@ -6,7 +6,7 @@ use super::accounts::Held;
 use super::{Actor, Refusal, Service};
 use crate::audit::Event;
 use crate::store::StoreError;
-use crate::table::{Account, News, PendingPurge, Profile, Stored};
+use crate::table::{Account, Guesses, News, PendingPurge, Profile, Stored};
 
 const DAY_SECONDS: u64 = 86_400;
 
@@ -59,10 +59,22 @@ impl Service {
         Ok(())
     }
 
+    /// Forgets an account's wrong passphrases, and so ends its lock.
+    pub async fn unlock(&self, held: &mut Held, actor: Actor) -> Result<(), Refusal> {
+        let (before, none) = (&held.account, Guesses::default());
+        let mut changes = self.table.transaction();
+        let unlocked = Account { guesses: none, signed_guesses: none, ..before.record.clone() };
+        let after = changes.replace(before, unlocked);
+        self.commit(changes.urgent(), actor.record(Event::Unlock).account(before.id)).await?;
+        held.account = after;
+        Ok(())
+    }
+
     /// Removes every record of an account. The store then destroys their traces.
     pub async fn erase(&self, held: Held, profile: &Profile, actor: Actor) -> Result<(), Refusal> {
         let mut account = held.account.record.clone();
         let record = actor.record(Event::Erase).account(account.id).count(account.entries as usize);
+        let record = record.revision(account.revision + 1);
         let mut changes = self.table.transaction();
         self.remove_all_entries(&mut changes, &mut account);
         changes.remove(&held.account).delete(self.profile_key(account.id));

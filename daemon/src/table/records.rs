@@ -30,6 +30,14 @@ impl Meta {
     pub const KEY: Key = Key([Self::KIND; 20]);
 }
 
+/// Stands in for [`Meta`] while a restore fills the store.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Restoring {}
+
+impl Restoring {
+    pub const KEY: Key = Key([Self::KIND; 20]);
+}
+
 /// All that authentication needs, named by the card id. Every change to an account replaces it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Account {
@@ -185,6 +193,7 @@ kinds!(
     Notice = b'O',
     Profile = b'P',
     PendingPurge = b'Q',
+    Restoring = b'R',
     SmsCode = b'S',
     Tally = b'T'
 );

@@ -1,16 +1,19 @@
 //! Changes to several records, made together or not at all.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use postcard::ser_flavors::Size;
 use zeroize::Zeroizing;
 
-use super::{Record, Stored, Table};
+use super::{Record, Sealer, Stored, Table};
 use crate::store::{Change, Commit, Expect, Key, StoreError, Value};
 
 /// A later change to a key replaces an earlier one, and keeps its expectation.
 pub struct Transaction<'a> {
     table: &'a Table,
+    /// Kept to the end, which tells a rotation to wait.
+    sealer: Arc<Sealer>,
     changes: BTreeMap<Key, (Expect, Option<Value>)>,
     urgent: bool,
     erasing: bool,
@@ -18,7 +21,13 @@ pub struct Transaction<'a> {
 
 impl<'a> Transaction<'a> {
     pub(super) fn new(table: &'a Table) -> Self {
-        Self { table, changes: BTreeMap::new(), urgent: false, erasing: false }
+        Self {
+            table,
+            sealer: table.sealer(),
+            changes: BTreeMap::new(),
+            urgent: false,
+            erasing: false,
+        }
     }
 
     /// Stores a record where there is none.
@@ -91,6 +100,6 @@ impl<'a> Transaction<'a> {
         let size = postcard::serialize_with_flavor(record, Size::default()).expect("encodable");
         let mut plaintext = Zeroizing::new(vec![0; size]);
         postcard::to_slice(record, &mut plaintext).expect("encodable");
-        self.table.sealer.load().seal(key, &plaintext)
+        self.sealer.seal(key, &plaintext)
     }
 }

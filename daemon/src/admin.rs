@@ -1,0 +1,147 @@
+//! The operator's socket: one request on each connection, and each in the audit log.
+
+mod accounts;
+mod check;
+pub mod frame;
+pub mod message;
+pub mod offline;
+mod rotation;
+pub mod socket;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde_json::Value;
+use tokio::sync::Mutex;
+
+use self::frame::Replies;
+use self::message::{Failure, Fault, Reading, Request, Status};
+use crate::audit::{Event, Record, Timestamp};
+use crate::backup;
+use crate::service::{Actor, Service, Upkeep};
+use crate::store::{Health, StoreError};
+use crate::table::{self, Account, PendingPurge};
+use crate::tls::{Certificates, Pem};
+
+/// `status` stops counting here, so that it stays quick on a store of any size.
+const MOST_COUNTED: u64 = 100_000;
+
+pub(crate) struct Admin {
+    pub service: Arc<Service>,
+    /// Absent when `adminctl` has opened the store itself.
+    pub live: Option<Live>,
+}
+
+/// What only a running daemon has.
+pub(crate) struct Live {
+    pub address: SocketAddr,
+    /// By the monotonic clock.
+    pub started: Duration,
+    pub certificates: Arc<Certificates>,
+    pub upkeep: Arc<Mutex<Upkeep>>,
+}
+
+/// One request under way.
+struct Call<'a> {
+    service: &'a Arc<Service>,
+    actor: Actor,
+    replies: Replies,
+}
+
+impl Admin {
+    async fn answer(&self, request: Request, uid: u32, replies: Replies) -> Result<Value, Failure> {
+        let call = Call { service: &self.service, actor: Actor::Operator { uid }, replies };
+        let live = || self.live.as_ref().ok_or_else(|| Failure::other("start the daemon first"));
+        match request {
+            Request::Status => json(call.status(live()?).await),
+            Request::List(filter) => json(call.list(filter).await?),
+            Request::Act { who, action } => json(call.act(&who, action).await?),
+            Request::Reading(reading) => json(call.note(reading).await?),
+            Request::Check => json(call.check().await?),
+            Request::Backup => json(call.backup().await?),
+            Request::BackupSaved { time } => json(backup::note_saved(call.service, time)?),
+            Request::LoadKeys { file } => json(call.load_keys(&file).await?),
+            Request::Rotate { to } => json(call.rotate(to, &live()?.upkeep).await?),
+            Request::LoadCertificate(pem) => json(call.load_certificate(&pem, live()?).await?),
+        }
+    }
+}
+
+impl Call<'_> {
+    async fn record(&self, record: Record) -> Result<(), Failure> {
+        Ok(self.service.audit.record_durably(record).await?)
+    }
+
+    /// Alone among requests this never fails, since it is how an operator learns what is wrong.
+    async fn status(&self, live: &Live) -> Status {
+        let (service, store) = (self.service, self.service.table.store());
+        let _ = self.record(self.actor.record(Event::Status)).await;
+        let accounts = self.count::<Account>().await.ok();
+        Status {
+            version: env!("CARGO_PKG_VERSION").into(),
+            ready: service.is_ready(),
+            address: live.address,
+            uptime: service.clock.monotonic().saturating_sub(live.started).as_secs(),
+            store: match store.health() {
+                Health::Good => "good",
+                Health::NearlyFull => "nearly-full",
+                Health::Unwritable => "unwritable",
+            }
+            .into(),
+            shared_store: store.remembers_challenges(),
+            audit_writable: service.audit.is_writable(),
+            accounts,
+            more_accounts: accounts.is_some_and(|counted| counted >= MOST_COUNTED),
+            pending_purges: self.count::<PendingPurge>().await.ok(),
+            keys: self.keys(),
+            certificate_expires: Timestamp::from_seconds(live.certificates.not_after()),
+            last_backup: backup::last_saved(&service.config),
+        }
+    }
+
+    async fn count<R: table::Record>(&self) -> Result<u64, StoreError> {
+        let (mut counted, mut after) = (0, None);
+        while counted < MOST_COUNTED {
+            let page = self.service.table.store().scan(R::KIND, after, 1000).await?;
+            let Some((last, _)) = page.last() else { break };
+            (counted, after) = (counted + page.len() as u64, Some(*last));
+        }
+        Ok(counted)
+    }
+
+    async fn note(&self, reading: Reading) -> Result<(), Failure> {
+        let event = match reading {
+            Reading::Audit => Event::ReadAudit,
+            Reading::AuditChain => Event::VerifyAudit,
+            Reading::Backup => Event::VerifyBackup,
+        };
+        self.record(self.actor.record(event)).await
+    }
+
+    async fn backup(&self) -> Result<backup::Taken, Failure> {
+        let mut backup = backup::Backup::begin(self.service, self.actor).await?;
+        while let Some(bytes) = backup.next().await? {
+            self.replies.data(bytes).await?;
+            self.replies.progress(backup.taken.records);
+        }
+        Ok(backup.taken)
+    }
+
+    async fn load_certificate(&self, pem: &Pem, live: &Live) -> Result<Timestamp, Failure> {
+        let record = self.actor.record(Event::LoadCertificate);
+        self.record(record.clone()).await?;
+        match live.certificates.replace(pem, &*self.service.clock) {
+            Ok(not_after) => Ok(Timestamp::from_seconds(not_after)),
+            Err(error) => {
+                self.record(record.outcome("invalid")).await?;
+                Err(Failure::new(Fault::Other, format!("{error}. The old one stays in use")))
+            }
+        }
+    }
+}
+
+fn json(result: impl Serialize) -> Result<Value, Failure> {
+    serde_json::to_value(result).map_err(Failure::other)
+}

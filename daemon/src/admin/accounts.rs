@@ -1,0 +1,146 @@
+//! Listing accounts, and what an operator may do to one.
+
+use apgs_protocol::problem::Code;
+
+use super::Call;
+use super::message::{AccountView, Action, Failure, Fault, Filter, State, Who};
+use crate::audit::{Event, Timestamp};
+use crate::phone::PhoneNumber;
+use crate::service::{Held, Transition};
+use crate::table::{Account, PendingPurge, Profile};
+
+/// How far `last_seen` may trail the last use.
+const DAY_SECONDS: u64 = 86_400;
+
+impl Call<'_> {
+    pub(super) async fn list(&self, filter: Filter) -> Result<(), Failure> {
+        self.record(self.actor.record(Event::ListAccounts)).await?;
+        if filter.state == Some(State::Purging) {
+            return self.list_purges(filter).await;
+        }
+        let mut accounts = self.service.table.pages::<Account>();
+        while let Some(page) = accounts.next().await? {
+            for account in page.iter().filter(|account| self.passes(account, filter)) {
+                self.replies.item(&self.view(account)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the account as it is afterwards.
+    pub(super) async fn act(&self, who: &Who, action: Action) -> Result<AccountView, Failure> {
+        let (service, actor) = (self.service, self.actor);
+        let record = actor.record(event(action));
+        let Some((mut held, profile)) = self.find(who).await? else {
+            self.record(record.outcome(Code::NoAccount.name())).await?;
+            return Err(Failure::new(Fault::NoAccount, "there is no such account"));
+        };
+        let record = record.account(profile.id);
+        let (is_frozen, is_purging) = (held.account.frozen, held.account.erase_at.is_some());
+        let transition = match action {
+            Action::Show => {
+                self.record(record).await?;
+                return Ok(self.full_view(&held.account, &profile));
+            }
+            Action::Unlock => {
+                service.unlock(&mut held, actor).await?;
+                return Ok(self.full_view(&held.account, &profile));
+            }
+            Action::Freeze if !is_frozen => Transition::Freeze,
+            Action::Unfreeze if is_frozen => Transition::Unfreeze,
+            Action::CancelPurge if is_purging => Transition::StopErasure,
+            Action::Purge { at_once, only_if } if self.passes(&held.account, only_if) => {
+                if at_once || service.config.accounts.purge_grace.0.is_zero() {
+                    let view = self.full_view(&held.account, &profile);
+                    service.erase(held, &profile, actor).await?;
+                    return Ok(AccountView { state: State::Erased, erased_in: None, ..view });
+                }
+                Transition::Purge
+            }
+            // Nothing to do, and so nothing to text the owner about.
+            _ => {
+                self.record(record.outcome("unchanged")).await?;
+                return Ok(self.full_view(&held.account, &profile));
+            }
+        };
+        service.transition(&mut held, &profile, transition, actor).await?;
+        Ok(self.full_view(&held.account, &profile))
+    }
+
+    async fn list_purges(&self, filter: Filter) -> Result<(), Failure> {
+        let mut purges = self.service.table.pages::<PendingPurge>();
+        while let Some(page) = purges.next().await? {
+            for purge in page {
+                let account = self.service.hold_by_id(purge.id).await?;
+                let account = account.map(|(held, _)| held.account.record.clone());
+                if let Some(account) = account.filter(|account| self.passes(account, filter)) {
+                    self.replies.item(&self.view(&account)).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn find(&self, who: &Who) -> Result<Option<(Held, Profile)>, Failure> {
+        let id = match who {
+            Who::Id(id) => Some(*id),
+            Who::Phone(typed) => {
+                let phone = PhoneNumber::parse(typed, self.service.config.sms.default_region);
+                let phone = phone.map_err(|error| Failure::new(Fault::Usage, error))?;
+                self.service.id_of_number(&phone).await?
+            }
+        };
+        let Some(id) = id else { return Ok(None) };
+        Ok(self.service.hold_by_id(id).await?)
+    }
+
+    fn passes(&self, account: &Account, filter: Filter) -> bool {
+        let now = self.service.clock.wall().as_secs();
+        let unused_for = now.saturating_sub(account.last_seen.saturating_add(DAY_SECONDS));
+        filter.state.is_none_or(|state| state == self.view(account).state)
+            && filter.inactive.is_none_or(|seconds| unused_for > seconds)
+    }
+
+    fn view(&self, account: &Account) -> AccountView {
+        let locked_until = account.guesses.locked_until.max(account.signed_guesses.locked_until);
+        let locked_for = self.service.until(locked_until).as_millis().div_ceil(1000) as u64;
+        AccountView {
+            id: account.id,
+            phone: None,
+            created: None,
+            state: match account {
+                Account { erase_at: Some(_), .. } => State::Purging,
+                Account { frozen: true, .. } => State::Frozen,
+                _ if locked_for > 0 => State::Locked,
+                _ => State::Open,
+            },
+            entries: account.entries,
+            bytes: account.size,
+            revision: account.revision,
+            last_seen: Timestamp::from_seconds(account.last_seen),
+            wrong_passphrases: account.guesses.failures,
+            locked_for,
+            erased_in: self.service.erased_in(account),
+        }
+    }
+
+    fn full_view(&self, account: &Account, profile: &Profile) -> AccountView {
+        AccountView {
+            phone: Some(profile.phone.expose().to_owned()),
+            created: Some(Timestamp::from_seconds(profile.created)),
+            ..self.view(account)
+        }
+    }
+}
+
+fn event(action: Action) -> Event {
+    match action {
+        Action::Show => Event::ShowAccount,
+        Action::Unlock => Event::Unlock,
+        Action::Freeze => Event::Freeze,
+        Action::Unfreeze => Event::Unfreeze,
+        Action::CancelPurge => Event::StopErasure,
+        Action::Purge { at_once: true, .. } => Event::Erase,
+        Action::Purge { .. } => Event::Purge,
+    }
+}

@@ -1,0 +1,195 @@
+//! What `adminctl` asks, and what it is told. No answer has a place for V, R or an answer hash.
+
+use std::fmt::Display;
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use crate::audit::Timestamp;
+use crate::master_key::KeyId;
+use crate::table::AccountId;
+use crate::tls::Pem;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Request {
+    Status,
+    /// Sends each [`AccountView`] as an item.
+    List(Filter),
+    Act {
+        who: Who,
+        action: Action,
+    },
+    /// Puts on record that the operator is reading files.
+    Reading(Reading),
+    Check,
+    /// Sends the file as data.
+    Backup,
+    BackupSaved {
+        time: Timestamp,
+    },
+    /// The text of the master key file.
+    LoadKeys {
+        file: Zeroizing<String>,
+    },
+    Rotate {
+        to: KeyId,
+    },
+    LoadCertificate(Pem),
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Filter {
+    pub state: Option<State>,
+    /// Seconds for which the account has certainly not been used.
+    pub inactive: Option<u64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Who {
+    Id(AccountId),
+    /// As typed.
+    Phone(String),
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Action {
+    Show,
+    Unlock,
+    Freeze,
+    Unfreeze,
+    CancelPurge,
+    /// Leaves alone an account that no longer passes `only_if`.
+    Purge {
+        at_once: bool,
+        only_if: Filter,
+    },
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reading {
+    Audit,
+    AuditChain,
+    Backup,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum State {
+    Open,
+    Locked,
+    Frozen,
+    Purging,
+    #[value(skip)]
+    Erased,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct AccountView {
+    pub id: AccountId,
+    /// Absent from a list, which would otherwise be a directory of every user.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub phone: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub created: Option<Timestamp>,
+    pub state: State,
+    pub entries: u32,
+    pub bytes: u64,
+    pub revision: u64,
+    pub last_seen: Timestamp,
+    pub wrong_passphrases: u32,
+    /// Seconds.
+    pub locked_for: u64,
+    pub erased_in: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    pub ready: bool,
+    pub address: SocketAddr,
+    /// Seconds.
+    pub uptime: u64,
+    pub store: String,
+    /// Whether other daemons may be using the store too.
+    pub shared_store: bool,
+    pub audit_writable: bool,
+    /// Absent if the store cannot be read.
+    pub accounts: Option<u64>,
+    /// The count was cut short.
+    pub more_accounts: bool,
+    pub pending_purges: Option<u64>,
+    pub keys: Vec<KeyView>,
+    pub certificate_expires: Timestamp,
+    pub last_backup: Option<Timestamp>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct KeyView {
+    pub id: KeyId,
+    pub role: KeyRole,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum KeyRole {
+    Sealing,
+    /// It opens records, before or during a rotation.
+    Loaded,
+    Retired,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Checked {
+    pub records: u64,
+    pub accounts: u64,
+    pub entries: u64,
+    /// The first hundred; empty if the store is whole.
+    pub findings: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Rotated {
+    pub key: KeyId,
+    pub resealed: u64,
+    /// Damaged records, which no key opens.
+    pub unreadable: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub fault: Fault,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Fault {
+    Usage,
+    Refused,
+    NoAccount,
+    Unreachable,
+    #[serde(other)]
+    Other,
+}
+
+impl Failure {
+    pub fn new(fault: Fault, message: impl Display) -> Self {
+        Self { fault, message: message.to_string() }
+    }
+
+    pub fn other(message: impl Display) -> Self {
+        Self::new(Fault::Other, message)
+    }
+}
+
+/// The operator is trusted with inner errors as they are.
+impl<E: std::error::Error> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self::other(error)
+    }
+}

@@ -1,0 +1,182 @@
+//! What the audit logs say has happened to each account since a backup.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use crate::audit::{AuditError, Event, Merged, Reader, Record, Timestamp};
+use crate::master_key::MasterKeys;
+use crate::table::{Account, AccountId};
+
+/// Revisions decide what is later than the backup. Time only limits how much is read, so it
+/// allows for clocks that are well off.
+const CLOCK_MARGIN: u64 = 86_400_000;
+
+/// A use this long after an erasure shows that a crash came between its record and the deed.
+const LONGEST_SKEW: u64 = 60_000;
+
+#[derive(Default)]
+pub(super) struct History {
+    pub changes: BTreeMap<AccountId, Vec<Change>>,
+    pub warnings: Vec<String>,
+}
+
+pub(super) struct Change {
+    event: Event,
+    revision: u64,
+    time: Timestamp,
+}
+
+/// What a restored account lacks.
+pub(super) struct Since {
+    pub standing: Standing,
+    /// The backup has a card, passphrase, number, answer or recovery key that was given up.
+    pub stale_secrets: bool,
+    pub lost_entries: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Standing {
+    Open,
+    Frozen,
+    Purging,
+    Erased,
+}
+
+impl History {
+    /// Believes only records whose MAC is right: a forged line could erase an account.
+    pub fn read(
+        folders: &[PathBuf],
+        keys: &MasterKeys,
+        backup: Timestamp,
+    ) -> Result<Self, AuditError> {
+        let (mut history, mut readers) = (Self::default(), Vec::new());
+        for folder in folders {
+            let oldest = Reader::new(folder).next_line()?.map(|line| line.record.time);
+            if oldest.is_none_or(|oldest| oldest > backup) {
+                history.warnings.push(format!(
+                    "the audit log in {} does not reach back to the backup, so purges, freezes \
+                     and re-keyings since then may have been undone",
+                    folder.display()
+                ));
+            }
+            let start = Timestamp(backup.0.saturating_sub(CLOCK_MARGIN));
+            readers.push(Reader::new(folder).since(start)?.checked_with(keys.clone()));
+        }
+
+        let mut lines = Merged::new(readers);
+        while let Some((_, line)) = lines.next_line()? {
+            history.note(&line.record, backup);
+        }
+        for (folder, reader) in folders.iter().zip(lines.readers()) {
+            if reader.flaws() > 0 {
+                history.warnings.push(format!(
+                    "the audit log in {} has altered or missing records, which were not applied",
+                    folder.display()
+                ));
+            }
+        }
+        Ok(history)
+    }
+
+    fn note(&mut self, record: &Record, backup: Timestamp) {
+        let Record { event, time, .. } = *record;
+        // The backup is of that restored store, which has numbered its revisions anew.
+        if event == Event::Restore && record.outcome == "ok" && time <= backup {
+            self.changes.clear();
+        }
+        let Some(account) = record.account else { return };
+        match (record.revision, record.outcome == "ok") {
+            (Some(revision), true) => {
+                let changes = self.changes.entry(account).or_default();
+                changes.retain(|old| old.event != Event::Erase || old.revision > revision);
+                changes.push(Change { event, revision, time });
+            }
+            (Some(revision), false) => {
+                let changes = self.changes.entry(account).or_default();
+                let failed = |old: &Change| (old.event, old.revision) == (event, revision);
+                if let Some(at) = changes.iter().rposition(failed) {
+                    changes.remove(at);
+                }
+            }
+            (None, true) if record.address.is_some() => {
+                if let Some(changes) = self.changes.get_mut(&account) {
+                    changes.retain(|old| {
+                        old.event != Event::Erase || time.0 < old.time.0 + LONGEST_SKEW
+                    });
+                }
+            }
+            (None, _) => {}
+        }
+    }
+}
+
+impl Standing {
+    pub fn of(account: &Account) -> Self {
+        match account {
+            Account { erase_at: Some(_), .. } => Self::Purging,
+            Account { frozen: true, .. } => Self::Frozen,
+            _ => Self::Open,
+        }
+    }
+}
+
+impl Since {
+    /// Sums up the changes beyond `revision`, at which the account had `standing`.
+    pub fn revision(revision: u64, standing: Standing, changes: &[Change]) -> Self {
+        let mut since = Self { standing, stale_secrets: false, lost_entries: false };
+        for change in changes.iter().filter(|change| change.revision > revision) {
+            since.stale_secrets |= matches!(change.event, Event::Rekey | Event::Profile);
+            since.lost_entries |= change.event == Event::Update;
+            since.standing = match (change.event, since.standing) {
+                (Event::Erase, _) | (_, Standing::Erased) => Standing::Erased,
+                (Event::Purge, _) | (Event::Freeze, Standing::Purging) => Standing::Purging,
+                (Event::Freeze | Event::StopErasure, _) => Standing::Frozen,
+                (Event::Unfreeze | Event::Rekey | Event::Update, _) => Standing::Open,
+                (_, standing) => standing,
+            };
+        }
+        since
+    }
+}
+
+/// Whether an account that the backup lacks was made later, and not erased again.
+pub(super) fn is_lost(changes: &[Change]) -> bool {
+    let has = |event| changes.iter().any(|change| change.event == event);
+    has(Event::Register) && !has(Event::Erase)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ID: AccountId = AccountId([1; 16]);
+
+    /// Each record is two minutes after the one before. The backup has revision 5.
+    fn standing(records: &[(Event, Option<u64>, &'static str)]) -> Standing {
+        let mut history = History::default();
+        for (index, &(event, revision, outcome)) in (1..).zip(records) {
+            let (time, address) = (Timestamp(index * 120_000), Some([127, 0, 0, 1].into()));
+            let record = Record::new(event).account(ID).outcome(outcome);
+            history.note(&Record { revision, time, address, ..record }, Timestamp(0));
+        }
+        Since::revision(5, Standing::Open, &history.changes[&ID]).standing
+    }
+
+    #[test]
+    fn an_erasure_that_never_happened_is_not_applied() {
+        let erase = (Event::Erase, Some(6), "ok");
+        assert_eq!(standing(&[erase]), Standing::Erased);
+        assert_eq!(standing(&[erase, (Event::Erase, Some(6), "storage-full")]), Standing::Open);
+        assert_eq!(standing(&[erase, (Event::Lookup, None, "ok")]), Standing::Open);
+        assert_eq!(standing(&[erase, (Event::Update, Some(6), "ok")]), Standing::Open);
+    }
+
+    #[test]
+    fn only_later_revisions_count_and_the_last_word_holds() {
+        let purge = (Event::Purge, Some(6), "ok");
+        assert_eq!(standing(&[(Event::Purge, Some(5), "ok")]), Standing::Open);
+        assert_eq!(standing(&[purge, (Event::Freeze, Some(7), "ok")]), Standing::Purging);
+        assert_eq!(standing(&[purge, (Event::StopErasure, Some(7), "ok")]), Standing::Frozen);
+        assert_eq!(standing(&[purge, (Event::Unfreeze, Some(7), "ok")]), Standing::Open);
+    }
+}
