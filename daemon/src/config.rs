@@ -1,6 +1,7 @@
 //! The configuration file. `config/apgsd.toml` shows every key with its default.
 
 mod gateway;
+mod postgres;
 mod sms;
 mod values;
 
@@ -11,6 +12,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 
 pub use self::gateway::{Gateway, Kannel, Twilio};
+pub use self::postgres::Postgres;
 pub use self::sms::Sms;
 pub use self::values::{Count, LogLevel, Loopback, Network, Region, Size, Span};
 use crate::files::{self, FileError};
@@ -82,6 +84,7 @@ section!(Store {
     directory: PathBuf = "/var/lib/apgs/data".into(),
     cache: Size<MIB, TIB> = Size(256 * MIB),
     reserve: Size<{ 16 * MIB }, TIB> = Size(64 * MIB),
+    postgres: Option<Postgres> = None,
 });
 
 section!(Audit {

@@ -1,6 +1,7 @@
 //! The store interface. A store sees only keyed hashes and sealed values.
 
 mod holds;
+mod postgres;
 mod sled;
 mod spent;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
+pub use self::postgres::PostgresStore;
 pub use self::sled::SledStore;
 use crate::config::Config;
 use crate::files::FileError;
@@ -16,12 +18,16 @@ use crate::metrics::Metrics;
 
 /// Opens the store that the configuration names.
 pub async fn open(config: &Config, metrics: &Metrics) -> Result<Arc<dyn Store>, StoreError> {
-    Ok(Arc::new(SledStore::open(config, metrics).await?))
+    Ok(match &config.store.postgres {
+        Some(settings) => Arc::new(PostgresStore::open(config, settings, metrics).await?),
+        None => Arc::new(SledStore::open(config, metrics).await?),
+    })
 }
 
 #[async_trait]
 pub trait Store: Send + Sync {
-    /// A record. A value is never seen before it is durable.
+    /// A record. A value is never seen before it is on disk, and a later spend or commit
+    /// succeeds only once that value is replicated too.
     async fn get(&self, key: &Key) -> Result<Option<Value>, StoreError>;
 
     /// Records in the order asked.
@@ -39,7 +45,13 @@ pub trait Store: Send + Sync {
     async fn commit(&self, commit: Commit) -> Result<(), StoreError>;
 
     /// Waits until nobody else, on any node, holds `key`. Never take two at once.
+    ///
+    /// A hold can be lost with the database. Its holder's calls then fail until it is dropped,
+    /// but a commit already on its way may land, so it must still expect what was read.
     async fn hold(&self, key: &Key) -> Result<Hold, StoreError>;
+
+    /// [`hold`](Self::hold), then [`get`](Self::get), in one round trip.
+    async fn hold_and_get(&self, key: &Key) -> Result<(Hold, Option<Value>), StoreError>;
 
     /// Marks a challenge as used. Only the first caller ever hears [`Spend::Fresh`].
     async fn spend(&self, challenge: [u8; 16], time: u64) -> Result<Spend, StoreError>;

@@ -67,6 +67,21 @@ impl Daemon {
         daemon
     }
 
+    /// Another node of the same service, not yet launched: it has this one's settings, keys,
+    /// outbox and clock, and an address, data folder and audit log of its own.
+    pub fn peer(&self) -> Self {
+        let mut peer = Self::prepare("");
+        for name in ["config.toml", "master.key", "ca.pem", "certificate.pem", "key.pem"] {
+            fs::copy(self.dir().join(name), peer.dir().join(name)).unwrap();
+        }
+        let outbox = peer.dir().join("outbox.txt");
+        fs::remove_file(&outbox).unwrap();
+        fs::hard_link(self.dir().join("outbox.txt"), outbox).unwrap();
+        peer.configure(&format!("listen = '{}'", peer.address));
+        peer.clock = self.clock.clone();
+        peer
+    }
+
     /// Lays `settings` over the configuration file, for the next start.
     pub fn configure(&self, settings: &str) {
         let mut table = fs::read_to_string(self.config_path()).unwrap().parse().unwrap();

@@ -7,6 +7,7 @@ pub mod impostor;
 pub mod kannel;
 pub mod pcscd;
 pub mod phone;
+pub mod postgres;
 pub mod pty;
 pub mod raw;
 pub mod twilio;

@@ -30,8 +30,9 @@ impl Service {
     }
 
     pub async fn hold(&self, key: Key) -> Result<Option<Held>, StoreError> {
-        let hold = self.table.store().hold(&key).await?;
-        Ok(self.table.get(key).await?.map(|account| Held { account, _hold: hold }))
+        let (hold, sealed) = self.table.store().hold_and_get(&key).await?;
+        let account = sealed.map(|sealed| self.table.open(key, sealed)).transpose()?;
+        Ok(account.map(|account| Held { account, _hold: hold }))
     }
 
     /// Holds the account with this id, following it if a re-keying moves it meanwhile.

@@ -10,7 +10,7 @@ use super::{Refusal, Service};
 use crate::peer::limited_as;
 use crate::phone::PhoneNumber;
 use crate::store::{Key, StoreError};
-use crate::table::{DailyCount, Tally};
+use crate::table::{DailyCount, Stored, Tally};
 
 const DAY: u64 = 86_400_000;
 const BUCKET_SIZE: usize = 16;
@@ -77,24 +77,30 @@ impl Service {
         change: impl Fn(&mut Tally, [u8; 8], &Limit) -> Result<(), Refusal>,
     ) -> Result<(), Refusal> {
         let scope = scope as u8;
-        // Every change to a scope is made under this hold, so plain puts are safe.
         let _hold = self.table.store().hold(&self.table.key::<Tally>(&[scope])).await?;
-        let mut buckets: Vec<(Key, Tally)> = Vec::new();
+        let mut buckets: Vec<(Key, Option<Stored<Tally>>, Tally)> = Vec::new();
         for limit in limits {
             let hash = self.table.key::<Tally>(&[&[scope, 0], &limit.name[..]].concat());
             let ([high, low], name) = bucket_and_name(hash);
             let key = self.table.key::<Tally>(&[scope, 1, high, low]);
-            let mut tally = match buckets.iter().position(|(other, _)| *other == key) {
-                Some(at) => buckets.swap_remove(at).1,
-                None => self.table.get(key).await?.map(|stored| stored.record).unwrap_or_default(),
+            let (_, read, mut tally) = match buckets.iter().position(|bucket| bucket.0 == key) {
+                Some(at) => buckets.swap_remove(at),
+                None => {
+                    let read = self.table.get::<Tally>(key).await?;
+                    (key, read.clone(), read.map(|read| read.record).unwrap_or_default())
+                }
             };
             tally.counts.retain(|count| count.until > now);
             change(&mut tally, name, limit)?;
-            buckets.push((key, tally));
+            buckets.push((key, read, tally));
         }
         let mut changes = self.table.transaction();
-        for (key, tally) in &buckets {
-            changes.put(*key, tally);
+        // The hold can be lost with the database, and no count may be overwritten even then.
+        for (key, read, tally) in buckets {
+            match read {
+                Some(read) => drop(changes.replace(&read, tally)),
+                None => drop(changes.create(key, &tally)),
+            }
         }
         Ok(changes.urgent().commit().await?)
     }

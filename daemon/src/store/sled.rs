@@ -111,6 +111,14 @@ impl Store for SledStore {
         Ok(Box::new(self.holds.hold(key).await))
     }
 
+    async fn hold_and_get(&self, &key: &Key) -> Result<(Hold, Option<Value>), StoreError> {
+        let hold: Hold = Box::new(self.holds.hold(&key).await);
+        match self.engine.cached(&key) {
+            Some(value) => Ok((hold, Some(value))),
+            None => Ok((hold, self.get(&key).await?)),
+        }
+    }
+
     async fn spend(&self, challenge: [u8; 16], time: u64) -> Result<Spend, StoreError> {
         Ok(self.spent.spend(challenge, time))
     }
@@ -159,7 +167,7 @@ impl Snapshot for SledSnapshot {
 }
 
 /// Keeps every other process out of `directory` until the file is dropped.
-fn lock(directory: &Path) -> Result<File, StoreError> {
+pub(super) fn lock(directory: &Path) -> Result<File, StoreError> {
     files::create_directory(directory)?;
     let path = directory.join("lock");
     let file = files::private_file().open(&path).map_err(cannot("open", &path))?;

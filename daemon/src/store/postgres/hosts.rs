@@ -1,0 +1,175 @@
+//! Finding the primary among the configured hosts, and connecting to it safely.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustls::RootCertStore;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use tokio::task::JoinSet;
+use tokio_postgres::config::{Host, SslMode};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::connection::{Connection, Fate, unavailable, within};
+use crate::config::{self, Config};
+use crate::files::{self, FileError, cannot};
+use crate::store::StoreError;
+
+pub(super) struct Hosts {
+    pub settings: config::Postgres,
+    /// Read for each connection, so that a new password needs no restart.
+    password_file: Option<PathBuf>,
+    tls: MakeRustlsConnect,
+}
+
+/// A host that takes writes.
+#[derive(Clone, Copy)]
+pub(super) struct Primary {
+    pub host: usize,
+    /// The same for a primary and its standbys.
+    cluster: i64,
+    /// Goes up with each promotion.
+    timeline: i32,
+}
+
+impl Primary {
+    pub fn has_replaced(&self, other: &Self) -> bool {
+        self.cluster == other.cluster && self.timeline > other.timeline
+    }
+}
+
+impl Hosts {
+    pub fn new(config: &Config, settings: &config::Postgres) -> Result<Arc<Self>, StoreError> {
+        let mut roots = RootCertStore::empty();
+        match &settings.ca {
+            Some(path) => trust(&mut roots, &config.path(path))?,
+            None => {
+                roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            }
+        }
+        let provider = rustls::crypto::aws_lc_rs::default_provider().into();
+        let tls = rustls::ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|error| unavailable(error.to_string()))?
+            .with_root_certificates(roots)
+            .with_no_client_auth();
+        let secret = |path: &PathBuf| config.secret_path("postgres-password", path);
+        Ok(Arc::new(Self {
+            settings: settings.clone(),
+            password_file: settings.password_file.as_ref().map(secret),
+            tls: MakeRustlsConnect::new(tls),
+        }))
+    }
+
+    pub fn timeout(&self) -> Duration {
+        self.settings.timeout.0
+    }
+
+    pub fn name(&self, host: usize) -> String {
+        match &self.settings.url.hosts[host] {
+            (Host::Tcp(name), port) => format!("{name} port {port}"),
+            (Host::Unix(folder), port) => format!("{} port {port}", folder.display()),
+        }
+    }
+
+    /// Asks every host, since a deposed primary can come back believing that it still is one.
+    pub async fn find_primary(self: &Arc<Self>) -> Result<Primary, StoreError> {
+        let mut asking = JoinSet::new();
+        for host in 0..self.settings.url.hosts.len() {
+            let hosts = self.clone();
+            asking.spawn(async move { (host, within(hosts.timeout(), hosts.ask(host)).await) });
+        }
+        let mut answers = asking.join_all().await;
+        answers.sort_by_key(|(host, _)| *host);
+
+        let (mut newest, mut reasons) = (None::<Primary>, Vec::new());
+        for (host, answer) in answers {
+            match (answer, newest) {
+                (Ok(found), Some(other)) if found.cluster != other.cluster => {
+                    let [one, other] = [other.host, host].map(|host| self.name(host));
+                    return Err(unavailable(format!(
+                        "{one} and {other} are unrelated primaries; list only one primary and \
+                         its standbys in store.postgres.url"
+                    )));
+                }
+                (Ok(found), Some(other)) if !found.has_replaced(&other) => {}
+                (Ok(found), _) => newest = Some(found),
+                (Err(StoreError::Unavailable(why)), _) => {
+                    reasons.push(format!("{}: {why}", self.name(host)));
+                }
+                (Err(other), _) => reasons.push(format!("{}: {other}", self.name(host))),
+            }
+        }
+        newest.ok_or_else(|| {
+            let reasons = reasons.join("; ");
+            unavailable(format!(
+                "no PostgreSQL primary can be used ({reasons}); check the database, and \
+                 [store.postgres] in the configuration"
+            ))
+        })
+    }
+
+    pub async fn connect(&self, host: usize, fate: Fate) -> Result<Connection, StoreError> {
+        let (url, timeout) = (&self.settings.url, self.timeout());
+        let mut config = tokio_postgres::Config::new();
+        config.user(&url.user).dbname(&url.database).application_name("apgsd");
+        match &url.hosts[host] {
+            (Host::Tcp(name), port) => config.host(name).port(*port).ssl_mode(SslMode::Require),
+            (Host::Unix(path), port) => {
+                config.host_path(path).port(*port).ssl_mode(SslMode::Disable)
+            }
+        };
+        if let Some(path) = &self.password_file {
+            config.password(files::read_secret(path)?.trim_end_matches(['\r', '\n']));
+        }
+        config.connect_timeout(timeout).tcp_user_timeout(2 * timeout);
+        config.keepalives_idle(timeout).keepalives_interval(Duration::from_secs(1));
+
+        // These override the server's, the database's and the role's own settings.
+        let milliseconds = timeout.as_millis();
+        let options = [
+            "synchronous_commit=on",
+            "client_min_messages=warning",
+            "default_transaction_isolation=read\\ committed",
+            "search_path=pg_catalog",
+            // A plan made while a table was small would go on scanning it once it is large.
+            "enable_seqscan=off",
+            "jit=off",
+            "idle_session_timeout=0",
+            &format!("statement_timeout={milliseconds}"),
+            &format!("idle_in_transaction_session_timeout={}", 2 * milliseconds),
+            &format!("tcp_user_timeout={}", 2 * milliseconds),
+            &format!("tcp_keepalives_idle={}", timeout.as_secs()),
+            "tcp_keepalives_interval=1",
+        ];
+        config.options(options.map(|option| format!("-c {option}")).join(" "));
+        within(timeout, Connection::open(&config, self.tls.clone(), fate)).await
+    }
+
+    async fn ask(&self, host: usize) -> Result<Primary, StoreError> {
+        let connection = self.connect(host, Fate::default()).await?;
+        let settings = "SELECT current_setting('transaction_read_only')::boolean, \
+                        current_setting('fsync')::boolean";
+        let settings = connection.query_one(settings, &[]).await?;
+        if settings.try_get(0)? {
+            return Err(unavailable("it is a standby, or read-only"));
+        }
+        if !settings.try_get(1)? {
+            return Err(unavailable("it would lose passwords in a power cut; set fsync = on"));
+        }
+        let lineage = "SELECT system_identifier, \
+                       ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::integer \
+                       FROM pg_control_system()";
+        let lineage = connection.query_one(lineage, &[]).await?;
+        Ok(Primary { host, cluster: lineage.try_get(0)?, timeline: lineage.try_get(1)? })
+    }
+}
+
+fn trust(roots: &mut RootCertStore, path: &Path) -> Result<(), FileError> {
+    let text = files::read_text(path)?;
+    roots.add_parsable_certificates(CertificateDer::pem_slice_iter(text.as_bytes()).flatten());
+    let empty = "it holds no certificate; give store.postgres.ca the database's CA, in PEM";
+    (!roots.is_empty()).then_some(()).ok_or_else(|| cannot("use", path)(io::Error::other(empty)))
+}

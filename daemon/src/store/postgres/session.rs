@@ -1,0 +1,229 @@
+//! A node's connections to one primary. They stand or fall together, so that a task whose hold
+//! went with its connection cannot carry on over another.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+use tokio_postgres::{Row, Statement};
+
+use super::connection::{Arguments, Connection, Fate, unavailable, within};
+use super::holds::Locks;
+use super::hosts::{Hosts, Primary};
+use super::spends::Spends;
+use crate::store::StoreError;
+
+/// There is one connection for holds to this many in the pool.
+const POOLED_PER_LANE: usize = 4;
+
+pub(super) struct Session {
+    pub primary: Primary,
+    pub fate: Fate,
+    pub locks: Locks,
+    pub spends: Spends,
+    pub runtime: Handle,
+    pub timeout: Duration,
+    /// Whether the last sweep of challenges, a write that comes every second, went through.
+    pub sweeps: AtomicBool,
+    hosts: Arc<Hosts>,
+    idle: Arc<Mutex<Vec<Arc<Prepared>>>>,
+    places: Arc<Semaphore>,
+    /// Until then the server will not have dropped our holds for silence.
+    lease: Mutex<Instant>,
+    /// Writes that outlasted the time-out and are still in flight.
+    overdue: Arc<AtomicUsize>,
+}
+
+pub(super) struct Prepared {
+    pub connection: Connection,
+    pub sql: Statements,
+}
+
+pub(super) struct Statements {
+    pub get: Statement,
+    pub get_many: Statement,
+    pub scan: Statement,
+    pub commit: Statement,
+    pub hold: Statement,
+    pub release: Statement,
+    pub spend: Statement,
+    pub expire: Statement,
+    pub scrub_state: Statement,
+}
+
+/// A connection on loan from the pool.
+struct Loan {
+    prepared: Arc<Prepared>,
+    idle: Arc<Mutex<Vec<Arc<Prepared>>>>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Session {
+    pub async fn open(hosts: Arc<Hosts>, primary: Primary) -> Result<Arc<Self>, StoreError> {
+        let (pooled, timeout) = (hosts.settings.connections.get(), hosts.timeout());
+        let (fate, mut opening) = (Fate::default(), JoinSet::new());
+        for _ in 0..pooled + pooled.div_ceil(POOLED_PER_LANE) + 1 {
+            let (hosts, fate) = (hosts.clone(), fate.clone());
+            opening.spawn(async move {
+                within(timeout, Prepared::new(hosts.connect(primary.host, fate).await?)).await
+            });
+        }
+        let opened = opening.join_all().await.into_iter().map(|opened| opened.map(Arc::new));
+        let mut pool = opened.collect::<Result<Vec<_>, _>>()?;
+        let mut lanes = pool.split_off(pooled);
+        let spender = lanes.remove(0);
+
+        // The server drops the holds of a node that falls silent.
+        let lease = Instant::now() + 2 * timeout;
+        let limit = format!("SET idle_session_timeout = {}", (2 * timeout).as_millis());
+        for lane in &lanes {
+            within(timeout, async { Ok(lane.connection.batch_execute(&limit).await?) }).await?;
+        }
+        Ok(Arc::new(Self {
+            primary,
+            fate,
+            locks: Locks::new(lanes),
+            spends: Spends::start(spender),
+            runtime: Handle::current(),
+            timeout,
+            sweeps: AtomicBool::new(true),
+            hosts,
+            idle: Arc::new(Mutex::new(pool)),
+            places: Arc::new(Semaphore::new(pooled)),
+            lease: Mutex::new(lease),
+            overdue: Arc::default(),
+        }))
+    }
+
+    /// Fails unless every hold taken in this session is still ours.
+    pub fn ensure_alive(&self) -> Result<(), StoreError> {
+        if Instant::now() >= *self.lease.lock() {
+            return Err(self.fate.end(unavailable("this node was silent for too long")));
+        }
+        self.fate.cause().map_or(Ok(()), Err)
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.ensure_alive().is_ok() && self.overdue.load(SeqCst) == 0 && self.sweeps.load(SeqCst)
+    }
+
+    pub async fn renew_lease(&self) -> Result<(), StoreError> {
+        self.ensure_alive()?;
+        let asked = Instant::now();
+        within(self.timeout, self.locks.ping()).await?;
+        *self.lease.lock() = asked + 2 * self.timeout;
+        Ok(())
+    }
+
+    pub async fn read(
+        &self,
+        statement: fn(&Statements) -> &Statement,
+        arguments: Arguments<'_>,
+    ) -> Result<Vec<Row>, StoreError> {
+        let rows = within(self.timeout, async {
+            let Loan { prepared, .. } = &self.borrow().await?;
+            Ok(prepared.connection.query(statement(&prepared.sql), arguments).await?)
+        });
+        let rows = rows.await;
+        self.ensure_alive().and(rows)
+    }
+
+    /// Runs `work` on a pooled connection, to its end even if the caller leaves.
+    pub async fn write<T: Send + 'static, F>(
+        &self,
+        work: impl FnOnce(Arc<Prepared>) -> F,
+    ) -> Result<T, StoreError>
+    where
+        F: Future<Output = Result<T, StoreError>> + Send + 'static,
+    {
+        self.ensure_not_stalled()?;
+        let loan = within(self.timeout, self.borrow()).await?;
+        self.ensure_alive()?;
+        let work = work(loan.prepared.clone());
+        let writing = self.runtime.spawn(async move {
+            let _loan = loan;
+            work.await
+        });
+        self.await_write(async { writing.await.ok() }).await
+    }
+
+    /// Gives up on a write after the time-out, but does not cancel it: that would commit it
+    /// without the standby. Nor does it hang up, which a server that waits for a standby does not
+    /// notice, so that each retry would use up another of its connections.
+    pub async fn await_write<T: Send + 'static>(
+        &self,
+        write: impl Future<Output = Option<Result<T, StoreError>>> + Send + 'static,
+    ) -> Result<T, StoreError> {
+        let mut write = Box::pin(write);
+        if let Ok(outcome) = tokio::time::timeout(self.timeout, &mut write).await {
+            let outcome = outcome.unwrap_or_else(|| Err(unavailable("it is closing")));
+            return outcome.map_err(|error| self.fate.cause().unwrap_or(error));
+        }
+        let overdue = self.overdue.clone();
+        overdue.fetch_add(1, SeqCst);
+        self.runtime.spawn(async move {
+            write.await;
+            overdue.fetch_sub(1, SeqCst);
+        });
+        Err(stalled())
+    }
+
+    pub fn ensure_not_stalled(&self) -> Result<(), StoreError> {
+        (self.overdue.load(SeqCst) == 0).then_some(()).ok_or_else(stalled)
+    }
+
+    /// A connection of its own to the same primary, for long work.
+    pub async fn connect_aside(&self) -> Result<Connection, StoreError> {
+        self.hosts.connect(self.primary.host, Fate::default()).await
+    }
+
+    async fn borrow(&self) -> Result<Loan, StoreError> {
+        let place = self.places.clone().acquire_owned().await.ok();
+        let (place, prepared) =
+            place.zip(self.idle.lock().pop()).ok_or_else(|| unavailable("it is closing"))?;
+        Ok(Loan { prepared, idle: self.idle.clone(), _place: place })
+    }
+}
+
+impl Prepared {
+    async fn new(connection: Connection) -> Result<Self, StoreError> {
+        let prepare = |sql| connection.prepare(sql);
+        let (get, get_many, scan, commit, hold, release, spend, expire, scrub_state) = tokio::try_join!(
+            prepare("SELECT value FROM apgs.records WHERE key = $1"),
+            prepare(
+                "SELECT (SELECT value FROM apgs.records WHERE key = wanted) \
+                 FROM unnest($1::bytea[]) WITH ORDINALITY AS u (wanted, place) ORDER BY place"
+            ),
+            prepare(
+                "SELECT key, value FROM apgs.records WHERE key > $1 AND key < $2 \
+                 ORDER BY key LIMIT $3"
+            ),
+            prepare("SELECT apgs.apply($1, $2, $3, $4, $5, $6)"),
+            prepare("SELECT stage, stored FROM apgs.hold($1, $2, $3)"),
+            prepare("SELECT pg_advisory_unlock($1::bigint)"),
+            prepare("SELECT added, lowest FROM apgs.spend($1, $2)"),
+            prepare("SELECT highest, remaining FROM apgs.expire($1, $2)"),
+            prepare(
+                "SELECT EXISTS (SELECT FROM apgs.erasures), rest_until <= now() FROM apgs.scrub"
+            ),
+        )?;
+        let sql =
+            Statements { get, get_many, scan, commit, hold, release, spend, expire, scrub_state };
+        Ok(Self { connection, sql })
+    }
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        self.idle.lock().push(self.prepared.clone());
+    }
+}
+
+fn stalled() -> StoreError {
+    unavailable("PostgreSQL is not finishing commits; check its synchronous standby and its disk")
+}
