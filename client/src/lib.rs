@@ -31,6 +31,8 @@ mod registration;
 mod restore;
 mod server;
 mod session;
+#[doc(hidden)]
+pub mod site_rules;
 mod strength;
 pub mod transport;
 #[doc(hidden)]

@@ -118,6 +118,11 @@ impl Session {
         &self.identity
     }
 
+    /// Whether the session was opened with this passphrase.
+    pub fn is_passphrase(&self, passphrase: &Passphrase) -> bool {
+        self.passphrase == *passphrase
+    }
+
     /// The account's server.
     pub fn server(&self) -> &Server {
         &self.server

@@ -5,7 +5,10 @@ use std::process::Command;
 
 use serde_json::Value;
 
-const VECTORS: &str = include_str!("../../protocol/tests/vectors.jsonl");
+const VECTORS: &str = concat!(
+    include_str!("../../protocol/tests/vectors.jsonl"),
+    include_str!("../../protocol/tests/rules-vectors.jsonl")
+);
 
 fn derive(input: &[u8]) -> Vec<Value> {
     let mut file = tempfile::tempfile().unwrap();

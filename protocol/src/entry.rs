@@ -210,6 +210,15 @@ impl Entry {
         Self { site, ..self }
     }
 
+    /// The entry that points from `site` at this one.
+    pub fn alias_at(&self, site: &SiteName) -> Self {
+        let links = Links { alias_of: Some(self.site.clone()), aliases: Vec::new() };
+        Self {
+            links,
+            ..Self::new(site.clone(), self.login.clone(), Slot::derived(Format::default()))
+        }
+    }
+
     /// Seals the entry for the server.
     pub fn seal(&self, identity: &Identity) -> SealedEntry {
         let id = EntryId::new(identity, &self.site, &self.login);

@@ -1,7 +1,6 @@
 //! The names of an entry: aliases, renaming and removal. An entry and its aliases change together.
 
-use apgs_protocol::entry::{Entry, Slot};
-use apgs_protocol::format::Format;
+use apgs_protocol::entry::Entry;
 use apgs_protocol::site::{Login, SiteName};
 
 use super::{Found, Session};
@@ -15,7 +14,7 @@ impl Session {
             if !entry.links.aliases.contains(site) {
                 session.check_free(site, &entry.login)?;
                 entry.links.aliases.push(site.clone());
-                batch.put(alias(site, &entry));
+                batch.put(entry.alias_at(site));
                 batch.put(entry);
             }
             Ok(())
@@ -42,7 +41,7 @@ impl Session {
                 let named = entry.links.aliases.iter_mut().find(|alias| **alias == seen.matched);
                 *named.ok_or(EntryProblem::Moved)? = site.clone();
             }
-            entry.links.aliases.iter().for_each(|site| batch.put(alias(site, &entry)));
+            entry.links.aliases.iter().for_each(|site| batch.put(entry.alias_at(site)));
             batch.put(entry);
             Ok(())
         })
@@ -77,10 +76,4 @@ impl Session {
             None => Ok(()),
         }
     }
-}
-
-fn alias(site: &SiteName, of: &Entry) -> Entry {
-    let mut alias = Entry::new(site.clone(), of.login.clone(), Slot::derived(Format::default()));
-    alias.links.alias_of = Some(of.site.clone());
-    alias
 }

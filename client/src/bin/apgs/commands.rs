@@ -5,9 +5,11 @@ mod alias;
 mod change;
 mod derive;
 mod doctor;
+mod export;
 mod freeze;
 mod generate_docs;
 mod get;
+mod import;
 mod list;
 mod passphrase;
 mod purge;
@@ -18,6 +20,7 @@ mod rekey;
 mod remove;
 mod rename;
 mod restore;
+mod rules;
 mod unfreeze;
 
 use clap::Subcommand;
@@ -35,6 +38,9 @@ pub enum Command {
     Remove(remove::Remove),
     Alias(alias::Alias),
     Rename(rename::Rename),
+    Rules(rules::Rules),
+    Import(import::Import),
+    Export(export::Export),
     Passphrase(passphrase::ChangePassphrase),
     Account(account::Account),
     Restore(restore::Restore),
@@ -66,6 +72,9 @@ impl Command {
             Self::Remove(command) => command.run(),
             Self::Alias(command) => command.run(),
             Self::Rename(command) => command.run(),
+            Self::Rules(command) => command.run(output),
+            Self::Import(command) => command.run(output),
+            Self::Export(command) => command.run(),
             Self::Passphrase(command) => command.run(),
             Self::Account(command) => command.run(output),
             Self::Restore(command) => command.run(),

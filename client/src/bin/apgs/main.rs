@@ -6,12 +6,14 @@ mod account;
 mod clipboard;
 mod commands;
 mod failure;
+mod format_choice;
 mod hidden_input;
 mod options;
 mod output;
 mod secrets;
 mod selection;
 mod terminal;
+mod transfer;
 
 use std::process::ExitCode;
 
@@ -28,12 +30,13 @@ Examples:
   apgs change example.com        Change it, step by step
 
 Environment:
-  APGS_HOME                 Folder of the settings [default: ~/.config/apgs]
-  APGS_PASSPHRASE_FILE      File with the passphrase, in place of a prompt
-  APGS_NEW_PASSPHRASE_FILE  The same for a new passphrase
-  APGS_ANSWER_FILE          The same for the emergency answer
-  APGS_PIN_FILE             The same for the USIM's PIN
-  NO_COLOR                  Turns colour off
+  APGS_HOME                    Folder of the settings [default: ~/.config/apgs]
+  APGS_PASSPHRASE_FILE         File with the passphrase, in place of a prompt
+  APGS_NEW_PASSPHRASE_FILE     The same for a new passphrase
+  APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
+  APGS_ANSWER_FILE             The same for the emergency answer
+  APGS_PIN_FILE                The same for the USIM's PIN
+  NO_COLOR                     Turns colour off
 
 Exit codes:
   1 other, 2 usage, 3 refused credentials or no such account, 4 no such entry,

@@ -6,7 +6,6 @@ use std::path::PathBuf;
 
 use apgs::card::CardLocation;
 use apgs::{Address, Kit, Server};
-use apgs_protocol::format::{Format, PaperFormat};
 use apgs_protocol::message::ChosenQuestion;
 use apgs_protocol::questions::{Answer, Catalogue, QuestionNumber};
 use apgs_protocol::recovery::RecoveryKey;
@@ -145,31 +144,6 @@ impl KeyOption {
 
     pub fn if_given(self) -> Result<Option<RecoveryKey>> {
         Ok(self.recovery_key.as_deref().map(Kit::read_key).transpose()?)
-    }
-}
-
-#[derive(Args)]
-#[group(id = "format")]
-pub struct FormatOptions {
-    /// The new password's length, 9 to 24
-    #[arg(long, value_name = "N")]
-    length: Option<usize>,
-
-    /// Special characters that the site refuses
-    #[arg(long, value_name = "CHARS", allow_hyphen_values = true)]
-    exclude: Option<String>,
-}
-
-impl FormatOptions {
-    /// `base`, with what the options change.
-    pub fn applied_to(&self, base: &Format) -> Result<Format> {
-        if self.length.is_none() && self.exclude.is_none() {
-            return Ok(base.clone());
-        }
-        let base = if let Format::Paper(paper) = base { paper } else { &PaperFormat::default() };
-        let length = self.length.unwrap_or(base.length());
-        let exclude = self.exclude.as_deref().unwrap_or(base.exclude());
-        PaperFormat::new(Some(length), exclude).map(Format::Paper).map_err(Failure::usage)
     }
 }
 

@@ -89,7 +89,7 @@ fn coloured(style: &str, text: &str) -> String {
 }
 
 /// Goes round the standard library's buffer, which is never wiped.
-fn write_unbuffered(bytes: &[u8]) -> Result {
+pub fn write_unbuffered(bytes: &[u8]) -> Result {
     use std::os::fd::AsFd;
 
     Ok(std::fs::File::from(io::stdout().as_fd().try_clone_to_owned()?).write_all(bytes)?)

@@ -26,6 +26,8 @@ pub struct Source {
 pub const PASSPHRASE: Source = Source { variable: "APGS_PASSPHRASE_FILE", name: "passphrase" };
 pub const NEW_PASSPHRASE: Source =
     Source { variable: "APGS_NEW_PASSPHRASE_FILE", name: "new passphrase" };
+pub const EXPORT_PASSPHRASE: Source =
+    Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
 const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 

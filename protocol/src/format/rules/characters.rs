@@ -28,6 +28,11 @@ impl Characters {
         Self(self.0 & !other.0)
     }
 
+    /// The members, and each character whose code is next to a member's.
+    pub(super) fn with_neighbours(self) -> Self {
+        Self(self.0 | self.0 << 1 | self.0 >> 1)
+    }
+
     pub(super) fn len(self) -> usize {
         self.0.count_ones() as usize
     }

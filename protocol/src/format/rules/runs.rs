@@ -82,6 +82,10 @@ impl Search {
         if narrow.is_empty() || wide > narrow.len() {
             return true;
         }
+        let without = |at: usize| [&narrow[..at], &narrow[at + 1..]].concat();
+        if let Some(at) = (0..narrow.len()).find(|&at| stands_apart(tail, narrow, at)) {
+            return self.can_finish(tail, &without(at), wide + 1);
+        }
         let state = (tail, narrow.to_vec(), wide);
         if let Some(&known) = self.known.get(&state) {
             return known;
@@ -89,7 +93,7 @@ impl Search {
         let is_last = narrow.len() + wide == 1;
         let mut distinct = (0..narrow.len()).filter(|&at| at == 0 || narrow[at] != narrow[at - 1]);
         let can = distinct.any(|at| {
-            let rest = [&narrow[..at], &narrow[at + 1..]].concat();
+            let rest = without(at);
             narrow[at].iter().any(|next| {
                 let tail = self.extend(tail, next, is_last);
                 tail.is_some_and(|tail| self.can_finish(tail, &rest, wide))
@@ -119,4 +123,15 @@ impl Search {
         let length = if step == before { length + 1 } else { 2 };
         (length <= limit).then_some(Tail::Run { last: next, step, length })
     }
+}
+
+/// Whether `narrow[at]` has a character that can be in no run with the tail or another narrow
+/// slot. It is then as good as a wide slot, and the search need not try it in every place.
+fn stands_apart(tail: Tail, narrow: &[Characters], at: usize) -> bool {
+    let last = match tail {
+        Tail::Run { last, .. } => Characters::range(last, last),
+        Tail::Start | Tail::Apart => Characters::default(),
+    };
+    let others = narrow[..at].iter().chain(&narrow[at + 1..]).copied().fold(last, Characters::with);
+    !narrow[at].without(others.with_neighbours()).without(Characters::SPACE).is_empty()
 }

@@ -8,7 +8,7 @@ use clap::{ArgGroup, Args};
 use serde::Serialize;
 
 use crate::failure::Result;
-use crate::options::FormatOptions;
+use crate::format_choice::FormatOptions;
 use crate::output::{self, Output};
 use crate::selection::{self, Selection};
 use crate::{account, terminal};
@@ -72,13 +72,12 @@ impl Change {
     }
 
     fn begin(&self, session: &mut Session, seen: &Entry) -> Result<Entry> {
-        let base = &seen.pending.as_ref().unwrap_or(&seen.current).recipe.format;
-        let format = self.format.applied_to(base)?;
+        let choice = self.format.for_change(seen)?;
         let entry = match seen.pending {
             Some(_) => seen.clone(),
-            None => session.begin_change(seen, &format)?,
+            None => session.begin_change(seen, &choice.format).inspect(|_| choice.announce())?,
         };
-        if entry.pending.as_ref().is_some_and(|pending| pending.recipe.format != format) {
+        if entry.pending.as_ref().is_some_and(|pending| pending.recipe.format != choice.format) {
             output::warning(
                 "a change is already pending, in another format; to get a different new \
                  password, --abort it first",

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead};
 
 use apgs_protocol::derivation::{CardSecret, Identity, Passphrase, Seed, Stretched};
-use apgs_protocol::format::{Format, PaperFormat};
+use apgs_protocol::format::Format;
 use apgs_protocol::site::SiteName;
 use clap::Args;
 use serde::{Deserialize, Serialize};
@@ -16,8 +16,8 @@ use crate::output;
 /// Derive passwords offline from given values, for authors of other clients
 ///
 /// Reads one JSON object a line, and writes one for each. In: "secret" and "r" (hex),
-/// "passphrase" and "site", or else just "w"; optionally "length" and "exclude". Out: "password",
-/// and for the first form "site", "card_id", "p", "n", "v" and "w"; or "error".
+/// "passphrase" and "site", or else just "w"; optionally "length", "exclude" and "rules". Out:
+/// "password", and for the first form "site", "card_id", "p", "n", "v" and "w"; or "error".
 #[derive(Args)]
 #[command(after_help = r#"Example:
   printf '{"w": "%064d", "length": 12}\n' 0 | apgs derive"#)]
@@ -33,6 +33,7 @@ struct Input {
     w: Option<Zeroizing<String>>,
     length: Option<usize>,
     exclude: Option<String>,
+    rules: Option<String>,
 }
 
 #[derive(Serialize, ZeroizeOnDrop)]
@@ -79,7 +80,7 @@ impl Deriver {
     fn derive(&mut self, line: &[u8]) -> Result<Derived, LineError> {
         let input = parse(line)?;
         let exclude = input.exclude.as_deref().unwrap_or_default();
-        let format = Format::Paper(PaperFormat::new(input.length, exclude)?);
+        let format = Format::new(input.rules.as_deref(), input.length, exclude)?;
         let (seed, steps) = match (input.w, input.secret, input.passphrase, input.site, input.r) {
             (Some(w), None, None, None, None) => (Seed::from(from_hex("w", &w)?), None),
             (None, Some(secret), Some(passphrase), Some(site), Some(r)) => {

@@ -2,12 +2,11 @@
 
 use apgs::wording::{duration, entry_name};
 use apgs::{Found, Query, Session};
-use apgs_protocol::format::Format;
 use clap::Args;
 use serde::Serialize;
 
 use crate::failure::{Exit, Failure, Result};
-use crate::options::FormatOptions;
+use crate::format_choice::{Choice, FormatOptions};
 use crate::output::{self, Output};
 use crate::selection::{self, Selection};
 use crate::{account, clipboard, terminal};
@@ -20,7 +19,8 @@ use crate::{account, clipboard, terminal};
 #[command(after_help = "Examples:
   apgs get example.com --copy
   apgs get https://login.example.com/signin --login alice
-  apgs get 'My Bank' --create --length 16 --exclude '<>&'")]
+  apgs get 'My Bank' --create --length 16 --exclude '<>&'
+  apgs get shop.example --create --rules 'maxlength: 12; required: lower; required: digit'")]
 #[command(mut_group("format", |group| group.requires("create")))]
 pub struct Get {
     #[command(flatten)]
@@ -57,11 +57,11 @@ struct Shown<'a> {
 
 impl Get {
     pub fn run(self, output: Output) -> Result {
-        let format = self.format.applied_to(&Format::default())?;
+        let choice = self.create.then(|| self.format.for_new(&self.selection.site)).transpose()?;
         let mut session = account::open()?;
-        let found = match self.create {
-            true => self.find_or_create(&mut session, &format)?,
-            false => self.find_or_offer(&mut session, &format)?,
+        let found = match &choice {
+            Some(choice) => self.find_or_create(&mut session, choice)?,
+            None => self.find_or_offer(&mut session)?,
         };
         selection::tell_if_indirect(&self.selection.site, &found);
         let entry = &found.entry;
@@ -85,13 +85,14 @@ impl Get {
         output.result(&Shown { site, login, password: None }, || Ok(()))
     }
 
-    fn find_or_create(&self, session: &mut Session, format: &Format) -> Result<Found> {
-        let find = |query: &Query| session.find_or_create(query, format);
+    fn find_or_create(&self, session: &mut Session, choice: &Choice) -> Result<Found> {
+        let find = |query: &Query| session.find_or_create(query, &choice.format);
         let (found, created) = selection::choosing(self.query(), find)?;
         let name = entry_name(&found.entry.site, &found.entry.login);
         let existing = &found.entry.current.recipe.format;
         if created {
             output::note(format_args!("Made a new password for {name}."));
+            choice.announce();
         } else if self.format.applied_to(existing).ok().as_ref() != Some(existing) {
             output::warning(format_args!(
                 "{name} already has a password, in another format; `apgs change` takes the same \
@@ -101,7 +102,7 @@ impl Get {
         Ok(found)
     }
 
-    fn find_or_offer(&self, session: &mut Session, format: &Format) -> Result<Found> {
+    fn find_or_offer(&self, session: &mut Session) -> Result<Found> {
         let missing = match selection::find(session, self.query()) {
             Err(failure) if failure.exit == Exit::NoEntry => failure,
             found => return found,
@@ -111,7 +112,7 @@ impl Get {
         }
         output::warning(&missing.message);
         match terminal::confirm("Make a new password for it?")? {
-            true => self.find_or_create(session, format),
+            true => self.find_or_create(session, &self.format.for_new(&self.selection.site)?),
             false => Err(Failure::new(Exit::NoEntry, "no password was made")),
         }
     }

@@ -1,0 +1,186 @@
+//! Our own export: JSON inside an age file, so that it opens without APGS.
+
+use std::io::{Read, Write};
+use std::str::FromStr;
+
+use age::armor::ArmoredReader;
+use age::secrecy::SecretString;
+use age::{DecryptError, Decryptor, Encryptor, Identity, Recipient};
+use apgs_protocol::format::{Format, Password};
+use apgs_protocol::site::{Login, SiteName};
+use apgs_protocol::text;
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use super::ReadError;
+use super::rows::{Item, Reason, Source};
+
+pub(super) const VERSION_FIELD: &str = "apgs_export";
+const VERSION: u32 = 1;
+
+/// scrypt's cost, as the age tool sets it: 256 MiB. Left to itself the crate would time this
+/// machine, and a file from a fast one might not open on a slow one.
+const WORK_FACTOR: u8 = 18;
+const LARGEST_WORK_FACTOR: u8 = 22;
+
+const ARMOR: &str = "-----BEGIN AGE ENCRYPTED FILE-----";
+
+/// One entry, with its passwords in the clear.
+#[derive(Serialize, Deserialize)]
+pub struct Exported {
+    pub site: SiteName,
+    pub login: Login,
+    pub password: Zeroizing<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pending: Option<Zeroizing<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub previous: Option<Zeroizing<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub aliases: Vec<SiteName>,
+    pub format: Format,
+}
+
+/// Why an age file does not open.
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("this passphrase or identity does not open it; use the one that it was exported with")]
+    WrongKey,
+    #[error("it is damaged or cut short; use another copy")]
+    Damaged,
+}
+
+/// An age file that is yet to be opened.
+pub struct Sealed(Zeroizing<Vec<u8>>);
+
+#[derive(Serialize, Deserialize)]
+struct Archive<Entries> {
+    apgs_export: u32,
+    entries: Entries,
+}
+
+/// The age file that holds `entries` for `recipients`.
+pub fn seal(entries: &[Exported], recipients: &[Box<dyn Recipient>]) -> Vec<u8> {
+    let archive = Archive { apgs_export: VERSION, entries };
+    let json = Zeroizing::new(serde_json::to_vec_pretty(&archive).expect("entries are JSON"));
+    let encryptor = Encryptor::with_recipients(recipients.iter().map(Box::as_ref))
+        .expect("the recipients are one passphrase, or some keys");
+    let write = || {
+        let mut writer = encryptor.wrap_output(Vec::new())?;
+        writer.write_all(&json)?;
+        writer.write_all(b"\n")?;
+        writer.finish()
+    };
+    write().expect("memory takes any write")
+}
+
+/// The recipient that is whoever knows `passphrase`.
+pub fn passphrase_recipient(passphrase: &str) -> Box<dyn Recipient> {
+    let mut recipient = age::scrypt::Recipient::new(SecretString::from(passphrase));
+    recipient.set_work_factor(WORK_FACTOR);
+    Box::new(recipient)
+}
+
+/// The identity of whoever knows `passphrase`.
+pub fn passphrase_identity(passphrase: &str) -> Box<dyn Identity> {
+    let mut identity = age::scrypt::Identity::new(SecretString::from(passphrase));
+    identity.set_max_work_factor(LARGEST_WORK_FACTOR);
+    Box::new(identity)
+}
+
+/// Public keys, all post-quantum or all classic: age refuses a mix, which would be only classic.
+#[expect(deprecated, reason = "the age that Debian ships makes and reads classic keys only")]
+pub fn key_recipients(keys: &[String]) -> Result<Vec<Box<dyn Recipient>>, &'static str> {
+    fn all<Key: FromStr + Recipient + 'static>(keys: &[String]) -> Option<Vec<Box<dyn Recipient>>> {
+        keys.iter().map(|key| Some(Box::new(key.trim().parse::<Key>().ok()?) as _)).collect()
+    }
+    all::<age::pq::Recipient>(keys)
+        .or_else(|| all::<age::x25519::Recipient>(keys))
+        .ok_or("--recipient takes public keys from age-keygen, all age1... or all age1pq1...")
+}
+
+/// The keys in a file that `age-keygen` wrote.
+pub fn key_identities(text: &str) -> Vec<Box<dyn Identity>> {
+    fn parse<Key: FromStr + Identity + 'static>(line: &str) -> Option<Box<dyn Identity>> {
+        Some(Box::new(line.trim().parse::<Key>().ok()?))
+    }
+    let key =
+        |line| parse::<age::pq::Identity>(line).or_else(|| parse::<age::x25519::Identity>(line));
+    text.lines().filter_map(key).collect()
+}
+
+impl Sealed {
+    /// Recognises an age file, binary or armoured.
+    pub fn detect(bytes: &[u8]) -> Option<Self> {
+        if bytes.starts_with(b"age-encryption.org/") {
+            return Some(Self(Zeroizing::new(bytes.to_vec())));
+        }
+        let text = text::decode(bytes).ok().filter(|text| text.trim_start().starts_with(ARMOR))?;
+        let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+        Some(Self(Zeroizing::new(lines.flat_map(|line| [line, "\n"]).collect::<String>().into())))
+    }
+
+    /// Whether a passphrase opens it, rather than a key.
+    pub fn takes_passphrase(&self) -> Result<bool, OpenError> {
+        Ok(self.decryptor()?.is_scrypt())
+    }
+
+    pub fn open(&self, identities: &[Box<dyn Identity>]) -> Result<Zeroizing<Vec<u8>>, OpenError> {
+        let opened = self.decryptor()?.decrypt(identities.iter().map(Box::as_ref));
+        let mut reader = opened.map_err(|error| match error {
+            DecryptError::DecryptionFailed | DecryptError::NoMatchingKeys => OpenError::WrongKey,
+            _ => OpenError::Damaged,
+        })?;
+        let mut plain = Zeroizing::new(Vec::with_capacity(self.0.len()));
+        reader.read_to_end(&mut plain).map_err(|_| OpenError::Damaged)?;
+        Ok(plain)
+    }
+
+    fn decryptor(&self) -> Result<Decryptor<impl Read>, OpenError> {
+        Decryptor::new(ArmoredReader::new(&self.0[..])).map_err(|_| OpenError::Damaged)
+    }
+}
+
+pub(super) fn read(json: serde_json::Value) -> Result<Source, ReadError> {
+    if json[VERSION_FIELD] != VERSION {
+        return Err(ReadError::Newer);
+    }
+    let archive: Archive<Vec<Exported>> =
+        serde_json::from_value(json).map_err(|_| ReadError::UnknownJson)?;
+    let password = |text: Zeroizing<String>| Password::from(text.to_string());
+    let mut source = Source::new("item");
+    for (position, entry) in (1..).zip(archive.entries) {
+        let item = Item {
+            pending: entry.pending.map(password),
+            previous: entry.previous.map(password),
+            format: Some(entry.format),
+            aliases: entry.aliases,
+            ..Item::new(position, entry.site, entry.login, password(entry.password))
+        };
+        match item.password.expose() {
+            "" => source.left_out.push(item.left_out(Reason::NoPassword)),
+            _ => source.items.push(item),
+        }
+    }
+    Ok(source)
+}
+
+#[cfg(test)]
+mod tests {
+    use age::secrecy::ExposeSecret;
+
+    use super::*;
+
+    #[test]
+    fn a_post_quantum_key_opens_its_export_and_is_not_mixed_with_a_classic_one() {
+        let key = age::pq::Identity::generate();
+        let public = key.to_public().to_string();
+        let file = seal(&[], &key_recipients(std::slice::from_ref(&public)).unwrap());
+        let identities = key_identities(key.to_string().expose_secret());
+        let json = Sealed::detect(&file).unwrap().open(&identities).unwrap();
+        assert!(read(serde_json::from_slice(&json).unwrap()).unwrap().items.is_empty());
+
+        let classic = "age1qyqszqgpqyqszqgpqyqszqgpqyqszqgpqyqszqgpqyqszqgpqyqs3290gq".to_owned();
+        assert!(key_recipients(std::slice::from_ref(&classic)).is_ok());
+        assert!(key_recipients(&[public, classic]).is_err());
+    }
+}
