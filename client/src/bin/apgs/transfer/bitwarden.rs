@@ -5,8 +5,6 @@ use serde_json::Value;
 use super::ReadError;
 use super::rows::{Reason, Row, Source};
 
-const LOGIN_TYPE: u64 = 1;
-
 pub(super) fn read(export: &Value) -> Result<Source, ReadError> {
     if export["encrypted"] == true {
         return Err(ReadError::EncryptedBitwarden);
@@ -16,7 +14,7 @@ pub(super) fn read(export: &Value) -> Result<Source, ReadError> {
     for (position, item) in (1..).zip(items) {
         let login = &item["login"];
         let addresses = login["uris"].as_array().into_iter().flatten();
-        let unfit = if item["type"] != LOGIN_TYPE {
+        let unfit = if !login.is_object() {
             Some(Reason::NotALogin)
         } else {
             is_filled(&item["deletedDate"]).then_some(Reason::Deleted)

@@ -33,7 +33,8 @@ pub(super) fn read(text: &str, trim: bool) -> Result<Source, ReadError> {
         if after.is_empty() || source.left_out.len() == TITLE_LINES {
             return Err(ReadError::NoHeader);
         }
-        if first.contains(char::is_alphanumeric) {
+        // `sep=;` is only a spreadsheet's note of the separator.
+        if !["", "sep"].contains(&key(first).as_str()) {
             source.skip(line, Reason::AboveHeader);
         }
         rest = after.strip_prefix("\r\n").unwrap_or(&after[1..]);
