@@ -14,6 +14,7 @@ test_packages=(
     nginx-light
     pcscd
     postgresql
+    prometheus
     strace
     util-linux
     vsmartcard-vpcd
@@ -21,7 +22,7 @@ test_packages=(
     xvfb
 )
 
-lint_packages=(shellcheck)
+lint_packages=(shellcheck systemd)
 
 # Debian starts and enables these on installation. The tests run private copies instead.
 services=(kannel nginx pcscd postgresql prometheus)

@@ -1,0 +1,30 @@
+# For `promtool test rules`: the alerts whose expressions are easiest to get wrong.
+rule_files: [alerts.yml]
+tests:
+  - name: the first damaged request is enough, and the alert passes
+    interval: 1m
+    input_series:
+      - series: apgs_requests_total{outcome="damaged"}
+        values: _x20 1x40
+    alert_rule_test:
+      - {eval_time: 10m, alertname: ApgsDataDamaged, exp_alerts: []}
+      - eval_time: 22m
+        alertname: ApgsDataDamaged
+        exp_alerts:
+          - exp_labels: {severity: critical, outcome: damaged}
+            exp_annotations: {summary: A request met a damaged record. Run `adminctl store check`.}
+      - {eval_time: 50m, alertname: ApgsDataDamaged, exp_alerts: []}
+  - name: one node's backup counts for all, until it is old
+    interval: 1m
+    input_series:
+      - series: apgs_last_backup_timestamp_seconds{job="apgs", instance="a"}
+        values: 0x1800
+      - series: apgs_last_backup_timestamp_seconds{job="apgs", instance="b"}
+        values: 7200x1800
+    alert_rule_test:
+      - {eval_time: 27h, alertname: ApgsBackupOld, exp_alerts: []}
+      - eval_time: 29h
+        alertname: ApgsBackupOld
+        exp_alerts:
+          - exp_labels: {severity: warning, job: apgs}
+            exp_annotations: {summary: No backup has been saved for over a day.}
