@@ -34,6 +34,8 @@ mod session;
 #[doc(hidden)]
 pub mod site_rules;
 mod strength;
+#[doc(hidden)]
+pub mod transfer;
 pub mod transport;
 #[doc(hidden)]
 pub mod wording;

@@ -13,7 +13,6 @@ mod output;
 mod secrets;
 mod selection;
 mod terminal;
-mod transfer;
 
 use std::process::ExitCode;
 

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use age::Recipient;
 use apgs::error::FileError;
+use apgs::transfer::archive::{self, Exported};
+use apgs::transfer::table;
 use apgs::{Error, Session, check_passphrase, files};
 use apgs_protocol::derivation::Passphrase;
 use apgs_protocol::entry::{Entry, Slot};
@@ -12,8 +14,6 @@ use clap::Args;
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
-use crate::transfer::archive::{self, Exported};
-use crate::transfer::table;
 use crate::{account, output, secrets};
 
 /// Save every password to an encrypted file

@@ -1,21 +1,23 @@
 //! `apgs import`.
 
+mod report;
+
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use apgs::error::FileError;
+use apgs::transfer::archive::{self, OpenError, Sealed};
+use apgs::transfer::plan::{Plan, Planner};
+use apgs::transfer::{self, Hints, Item};
 use apgs::{Error, Session, files};
 use clap::Args;
 use encoding_rs::Encoding;
 use zeroize::Zeroizing;
 
+use self::report::Report;
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{self, Output};
-use crate::transfer::archive::{self, OpenError, Sealed};
-use crate::transfer::plan::{Plan, Planner};
-use crate::transfer::report::Report;
-use crate::transfer::{self, Hints, Item};
 use crate::{account, secrets};
 
 const LARGEST_FILE: u64 = 64 << 20;

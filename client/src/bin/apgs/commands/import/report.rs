@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use apgs::transfer::plan::Plan;
+use apgs::transfer::{LeftOut, Source};
 use apgs_protocol::text::printable;
 use serde::Serialize;
 
-use super::plan::Plan;
-use super::{LeftOut, Source};
 use crate::failure::Result;
 use crate::output;
 

@@ -3,7 +3,6 @@
 pub mod archive;
 mod bitwarden;
 pub mod plan;
-pub mod report;
 mod rows;
 pub mod table;
 
