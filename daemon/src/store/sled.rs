@@ -24,6 +24,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use tokio::sync::RwLock;
 
 use self::engine::Engine;
 use self::rebuild::Pacing;
@@ -43,6 +44,8 @@ const CHECK_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct SledStore {
     engine: Arc<Engine>,
+    /// Held for writing until every record has been checked.
+    checking: Arc<RwLock<()>>,
     writer: Writer,
     holds: Holds,
     spent: SpentSet,
@@ -54,13 +57,19 @@ impl SledStore {
         let settings = config.store.clone();
         let engine = blocking(move || Engine::open(lock(&settings.directory)?, &settings)).await?;
         let walk = Walk::begin(engine.clone());
-        let check = blocking(move || walk.check_and_warm());
+        let checking = Arc::new(RwLock::new(()));
+        let until_checked = checking.clone().write_owned().await;
+        let check = blocking(move || {
+            let _until_checked = until_checked;
+            walk.check_and_warm()
+        });
         if let Ok(checked) = tokio::time::timeout(CHECK_PATIENCE, check).await {
             checked?;
         }
         Ok(Self {
             writer: Writer::start(engine.clone(), metrics.store_sync.clone())?,
             engine,
+            checking,
             holds: Holds::new(),
             spent: SpentSet::new(config.limits.spent_challenges.get()),
             pacing: Default::default(),
@@ -79,10 +88,16 @@ impl SledStore {
 #[async_trait]
 impl Store for SledStore {
     async fn get(&self, &key: &Key) -> Result<Option<Value>, StoreError> {
-        match self.engine.cached(&key) {
-            Some(value) => Ok(Some(value)),
-            None => self.on_disk(move |engine| engine.load(&key)).await,
+        if let Some(value) = self.engine.cached(&key) {
+            return Ok(Some(value));
         }
+        let value = self.on_disk(move |engine| engine.load(&key)).await?;
+        if value.is_none() {
+            // Until the check is over, a record that seems absent may be one that sled has lost.
+            drop(self.checking.read().await);
+            self.engine.failure().map_or(Ok(()), Err)?;
+        }
+        Ok(value)
     }
 
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Value>>, StoreError> {
@@ -188,5 +203,27 @@ fn blocking<T: Send + 'static>(
             true => Err(StoreError::Damaged("sled could not make sense of its files".into())),
             false => Err(engine::closed()),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn nothing_is_called_absent_before_the_check_has_passed() {
+        let folder = tempfile::tempdir().unwrap();
+        let config = crate::dev::config(folder.path(), None).unwrap();
+        let store = SledStore::open(&config, &Metrics::new()).await.unwrap();
+        assert_eq!(store.get(&Key([1; 20])).await.unwrap(), None);
+
+        let checking = store.checking.write().await;
+        let fail_the_check = async {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            store.engine.fail(StoreError::Damaged("records are missing".into()));
+            drop(checking);
+        };
+        let (found, ()) = tokio::join!(store.get(&Key([1; 20])), fail_the_check);
+        assert!(matches!(found, Err(StoreError::Damaged(_))));
     }
 }
