@@ -1,6 +1,7 @@
 //! The emergency page, built into the daemon so that it loads nothing from elsewhere.
 
-use http::{HeaderName, HeaderValue};
+use http::request::Parts;
+use http::{HeaderName, HeaderValue, header};
 
 use super::response::{self, Response};
 
@@ -21,11 +22,12 @@ const HEADERS: [(&str, &str); 7] = [
     ("x-frame-options", "DENY"),
 ];
 
+const TWO_YEARS: &str = "max-age=63072000";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-/// The page's file at `path`, if it has one.
-pub(super) fn asset(path: &str) -> Option<Response> {
-    let (media_type, text) = match path {
+/// The page's file that is asked for, if it has one.
+pub(super) fn asset(request: &Parts) -> Option<Response> {
+    let (media_type, text) = match request.uri.path() {
         "/" => ("text/html; charset=utf-8", include_str!("../../page/index.html")),
         "/page/icon.svg" => ("image/svg+xml", include_str!("../../page/icon.svg")),
         "/page/style.css" => ("text/css; charset=utf-8", include_str!("../../page/style.css")),
@@ -45,6 +47,11 @@ pub(super) fn asset(path: &str) -> Option<Response> {
     let headers = response.headers_mut();
     for (name, value) in HEADERS {
         headers.insert(HeaderName::from_static(name), HeaderValue::from_static(value));
+    }
+    // A browser would hold every port of a developer's localhost to this.
+    let host = request.uri.host().or_else(|| request.headers.get(header::HOST)?.to_str().ok());
+    if host.is_some_and(|host| host.split(':').next() != Some("localhost")) {
+        headers.insert(header::STRICT_TRANSPORT_SECURITY, HeaderValue::from_static(TWO_YEARS));
     }
     Some(response)
 }

@@ -233,7 +233,7 @@ async fn dispatch_rare(
             };
             front.service.detached(registering).await
         }
-        Route::Other => page::asset(head.uri.path()).ok_or_else(not_found),
+        Route::Other => page::asset(&head).ok_or_else(not_found),
         Route::Challenge | Route::Lookup => Err(not_found()),
     }
 }
