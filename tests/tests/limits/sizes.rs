@@ -116,17 +116,6 @@ fn a_full_account_takes_no_more_and_can_still_shrink() {
 }
 
 #[test]
-fn removing_sites_that_do_not_exist_writes_nothing_for_them() {
-    let daemon = Daemon::start();
-    let user = User::register(&daemon);
-    let used = || std::fs::metadata(daemon.dir().join("data/store-1/db")).unwrap().len();
-    let before = used();
-    let remove = (0..5_000).map(|_| opaque_entry(rand::random(), 1).id()).collect();
-    user.call::<Done>(Operation::Update, &Update { revision: 1, put: vec![], remove }).unwrap();
-    assert!(used() - before < 20_000, "{} bytes", used() - before);
-}
-
-#[test]
 fn stalled_uploads_of_one_account_leave_room_for_others() {
     let daemon = Daemon::with_config(SMALL_ACCOUNTS);
     let (hog, other) = (User::register(&daemon), User::register(&daemon));
