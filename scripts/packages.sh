@@ -12,6 +12,7 @@ test_packages=(
     kannel-extras
     mount
     nginx-light
+    openssl
     pcscd
     postgresql
     prometheus
