@@ -118,7 +118,7 @@ fn a_passphrase_is_recovered_by_keyboard_and_no_secret_leaves_the_page() {
     assert_eq!(body["challenge"].take().as_str().unwrap().len(), 54);
     let question = json!({ "number": QUESTION, "answer": ANSWER.to_uppercase() });
     assert_eq!(body, json!({ "challenge": null, "phone": spaced, "question": question }));
-    assert_eq!(browser.complaints(), [json!(0); 0]);
+    assert_eq!(browser.complaints(), Vec::<serde_json::Value>::new());
     daemon.wait_for_text("to recover your passphrase");
 }
 
@@ -170,7 +170,7 @@ fn every_emergency_works_in_korean_at_phone_width() {
     visit.submit("삭제가 취소되었습니다");
     browser.look("ko-open");
     assert_eq!(user.password("example.com").unwrap(), Some(password));
-    assert_eq!(browser.complaints(), [json!(0); 0]);
+    assert_eq!(browser.complaints(), Vec::<serde_json::Value>::new());
 }
 
 #[test]
@@ -243,7 +243,7 @@ fn the_key_is_taken_as_it_was_saved_and_other_files_are_not() {
         assert_eq!(browser.evaluate("key.files.length"), 0);
     }
     browser.look("en-wide-backup");
-    assert_eq!(browser.events("Network.requestWillBeSent"), [json!(0); 0]);
+    assert_eq!(browser.events("Network.requestWillBeSent"), Vec::<serde_json::Value>::new());
     visit.give_file("other.pem", RecoveryKey::generate(2048).unwrap().to_pem());
     visit.submit("The number and the recovery key don’t match");
 }
