@@ -115,7 +115,10 @@ pub fn check(context: &Context) -> Result {
     let certificate =
         || -> Result { Ok(pem(config)?.parse()?.check_dates(&*SystemClock::shared())?) };
     let gateway = apgsd::startup::check_gateway(config).map_err(Failure::from);
-    let outcomes = [context.keys().map(drop), certificate(), gateway];
+    let database = config.store.postgres.iter().try_for_each(|postgres| {
+        apgsd::store::PostgresStore::check(config, postgres).map_err(Failure::from)
+    });
+    let outcomes = [context.keys().map(drop), certificate(), gateway, database];
     let errors: Vec<_> = outcomes.into_iter().filter_map(|one| Some(one.err()?.message)).collect();
     let warnings = [
         (

@@ -21,7 +21,7 @@ mod writes;
 
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use apgs_protocol::auth::Challenge;
 use apgs_protocol::problem::Code;
@@ -62,6 +62,8 @@ pub struct Service {
     gateway: Arc<dyn Gateway>,
     /// Wrong passphrases that could not be written down yet.
     uncounted_guesses: AtomicUsize,
+    /// Set while this node cannot tell that it seals under the same master key as the others.
+    out_of_step: AtomicBool,
     notices_waiting: Notify,
 }
 
@@ -105,6 +107,7 @@ impl Service {
             account_limiter: Limiter::new(rate, burst, clock.clone()),
             hashers: AnswerHashers::start(limits.answer_hashers.get(), limits.answer_queue.get())?,
             uncounted_guesses: AtomicUsize::new(0),
+            out_of_step: AtomicBool::new(false),
             notices_waiting: Notify::new(),
             config,
             table,
@@ -132,6 +135,7 @@ impl Service {
         self.audit.is_writable()
             && self.table.store().health() != Health::Unwritable
             && self.uncounted_guesses.load(Ordering::SeqCst) == 0
+            && !self.out_of_step.load(Ordering::SeqCst)
     }
 
     /// Runs `work` to its end, even if the caller hangs up.

@@ -1,6 +1,7 @@
 //! What happens by itself, once a second. Every step is safe to run on several nodes at once.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::{Refusal, Service, challenge_key};
 use crate::clock::{Clock, Steady, millis};
@@ -44,7 +45,8 @@ impl Upkeep {
         condition.fatal.map_or(Ok(()), Err)
     }
 
-    pub async fn run(&mut self) -> Result<(), Refusal> {
+    /// Catches up with the other nodes' clocks and master key.
+    async fn follow(&mut self) -> Result<(), StoreError> {
         let service = &self.service;
         let window = service.table.store().expire_challenges(service.challenges.floor()).await?;
         service.challenges.catch_up(millis(service.clock.wall()), window.floor);
@@ -56,6 +58,15 @@ impl Upkeep {
             service.audit.use_key(service.table.sealer().current_key().clone());
             service.challenges.use_key(challenge_key(&service.table));
         }
+        Ok(())
+    }
+
+    pub async fn run(&mut self) -> Result<(), Refusal> {
+        let (followed, service) = (self.follow().await, &self.service);
+        // A node that missed a rotation would write records that the others no longer open.
+        let is_shared = service.table.store().remembers_challenges();
+        service.out_of_step.store(is_shared && followed.is_err(), SeqCst);
+        followed?;
 
         service.erase_due().await?;
         let now = service.now();

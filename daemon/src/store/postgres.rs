@@ -36,6 +36,7 @@ use super::{
     Window,
 };
 use crate::config::{self, Config};
+use crate::files::FileError;
 use crate::metrics::Metrics;
 
 pub struct PostgresStore {
@@ -56,6 +57,12 @@ impl PostgresStore {
         metrics: &Metrics,
     ) -> Result<Self, StoreError> {
         let directory_lock = super::sled::lock(&config.store.directory)?;
+        if config.store.directory.join("head").exists() {
+            tracing::warn!(
+                "store.directory still holds a sled store, which no erasure reaches; once its \
+                 records are in PostgreSQL, delete its head, reserve and store-* there"
+            );
+        }
         Ok(Self {
             supervisor: Supervisor::start(Hosts::new(config, settings)?).await?,
             queues: Holds::new(),
@@ -63,6 +70,11 @@ impl PostgresStore {
             commit_time: metrics.store_sync.clone(),
             directory_lock,
         })
+    }
+
+    /// Reads the files that the settings name, without connecting.
+    pub fn check(config: &Config, settings: &config::Postgres) -> Result<(), FileError> {
+        Hosts::new(config, settings)?.password().map(drop)
     }
 
     fn session(&self) -> Result<Arc<Session>, StoreError> {

@@ -11,6 +11,7 @@ use rustls::pki_types::pem::PemObject;
 use tokio::task::JoinSet;
 use tokio_postgres::config::{Host, SslMode};
 use tokio_postgres_rustls::MakeRustlsConnect;
+use zeroize::Zeroizing;
 
 use super::connection::{Connection, Fate, unavailable, within};
 use crate::config::{self, Config};
@@ -41,7 +42,7 @@ impl Primary {
 }
 
 impl Hosts {
-    pub fn new(config: &Config, settings: &config::Postgres) -> Result<Arc<Self>, StoreError> {
+    pub fn new(config: &Config, settings: &config::Postgres) -> Result<Arc<Self>, FileError> {
         let mut roots = RootCertStore::empty();
         match &settings.ca {
             Some(path) => trust(&mut roots, &config.path(path))?,
@@ -50,9 +51,10 @@ impl Hosts {
             }
         }
         let provider = rustls::crypto::aws_lc_rs::default_provider().into();
+        #[expect(clippy::expect_used, reason = "the default provider has the default versions")]
         let tls = rustls::ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
-            .map_err(|error| unavailable(error.to_string()))?
+            .expect("supported")
             .with_root_certificates(roots)
             .with_no_client_auth();
         let secret = |path: &PathBuf| config.secret_path("postgres-password", path);
@@ -61,6 +63,10 @@ impl Hosts {
             password_file: settings.password_file.as_ref().map(secret),
             tls: MakeRustlsConnect::new(tls),
         }))
+    }
+
+    pub fn password(&self) -> Result<Option<Zeroizing<String>>, FileError> {
+        self.password_file.as_deref().map(files::read_secret).transpose()
     }
 
     pub fn timeout(&self) -> Duration {
@@ -121,8 +127,8 @@ impl Hosts {
                 config.host_path(path).port(*port).ssl_mode(SslMode::Disable)
             }
         };
-        if let Some(path) = &self.password_file {
-            config.password(files::read_secret(path)?.trim_end_matches(['\r', '\n']));
+        if let Some(password) = self.password()? {
+            config.password(password.trim_end_matches(['\r', '\n']));
         }
         config.connect_timeout(timeout).tcp_user_timeout(2 * timeout);
         config.keepalives_idle(timeout).keepalives_interval(Duration::from_secs(1));
