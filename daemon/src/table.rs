@@ -83,9 +83,15 @@ impl Table {
     }
 
     /// Takes up a newer version of the master key file, and goes on sealing as before.
-    pub fn use_keys(&self, keys: MasterKeys) -> Result<(), StoreError> {
+    pub async fn use_keys(&self, keys: MasterKeys) -> Result<(), StoreError> {
+        // Unless another node has rotated to a key that only this file brings.
+        let offered = Sealer::new(keys.clone(), keys.newest().id);
+        let meta = self.store.get(&Meta::KEY).await?;
+        let in_use = meta.filter(|meta| offered.open(&Meta::KEY, meta).is_ok());
+        let in_use = in_use.map(|meta| sealed_by(&meta)).transpose()?;
         self.replace_sealer(|sealer| {
-            let current = sealer.current();
+            let missed = in_use.filter(|&key| sealer.keys().find(key).is_none());
+            let current = missed.unwrap_or(sealer.current());
             let mut needed = sealer.keys().all().iter().filter(|key| !key.retired);
             let problem = if index_check(&keys.index()) != self.index_check() {
                 "belongs to another store".into()

@@ -42,7 +42,7 @@ impl Call<'_> {
     pub(super) async fn load_keys(&self, file: &str) -> Result<Vec<KeyView>, Failure> {
         let (keys, record) = (MasterKeys::parse(file)?, self.actor.record(Event::LoadKeys));
         self.record(record.clone()).await?;
-        if let Err(error) = self.service.table.use_keys(keys) {
+        if let Err(error) = self.service.table.use_keys(keys).await {
             self.record(record.outcome("invalid")).await?;
             return Err(error.into());
         }

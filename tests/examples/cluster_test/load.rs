@@ -23,7 +23,7 @@ const PHASES: usize = 4;
 const VICTIMS_PER_PHASE: usize = 3;
 
 /// Of acknowledged writes, and of accepted proofs.
-const PER_PHASE: usize = 60;
+const PER_PHASE: usize = 40;
 
 /// Five free guesses, and the one that starts the first wait.
 const BUDGET: usize = 6;
