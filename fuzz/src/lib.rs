@@ -20,12 +20,13 @@ macro_rules! targets {
 mod audit;
 mod backups;
 mod card;
+mod imports;
 mod records;
 mod requests;
 mod rules;
 mod sites;
 
-targets!(audit, backups, card, records, requests, rules, sites);
+targets!(audit, backups, card, imports, records, requests, rules, sites);
 
 /// A seed whose first byte chooses among a target's parsers.
 fn tagged(tag: u8, bytes: impl AsRef<[u8]>) -> Vec<u8> {
