@@ -179,7 +179,7 @@ impl Load {
     fn guess(&self, victim: &Victim) -> Option<Code> {
         let sent = Instant::now();
         let outcome = self.call::<Done>(&victim.guesser, Operation::Account, &NoArguments {})?;
-        let problem = outcome.err().expect("a wrong passphrase was accepted");
+        let Err(problem) = outcome else { panic!("a wrong passphrase was accepted") };
         let code = problem.code;
         if code == Code::WrongPassphrase {
             victim.answers.lock().unwrap().push((sent, Instant::now(), problem));
