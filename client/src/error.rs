@@ -191,6 +191,11 @@ impl FileError {
     pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::new(path, error)
     }
+
+    /// For an error that names the file itself.
+    pub(crate) fn into_cause(self) -> io::Error {
+        io::Error::other(self.reason)
+    }
 }
 
 fn quoted(logins: &[Login]) -> String {

@@ -15,6 +15,10 @@ const MAX_LEN: u64 = 1 << 20;
 
 /// Reads a text file of up to 1 MiB, in UTF-8 or UTF-16. The path may name a pipe.
 pub fn read_text(path: &Path) -> Result<Zeroizing<String>, FileError> {
+    text::decode(&read(path)?).map_err(|error| FileError::new(path, error))
+}
+
+pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, FileError> {
     // Room for any key or secret, since growing would leave unwiped copies.
     let mut bytes = Zeroizing::new(Vec::with_capacity(16 * 1024));
     File::open(path)
@@ -23,7 +27,7 @@ pub fn read_text(path: &Path) -> Result<Zeroizing<String>, FileError> {
     if bytes.len() as u64 > MAX_LEN {
         return Err(FileError::new(path, "it is over 1 MiB, so it is not the right file"));
     }
-    text::decode(&bytes).map_err(|error| FileError::new(path, error))
+    Ok(bytes)
 }
 
 /// Fails if others than its owner may read or write the file.
@@ -101,6 +105,6 @@ fn sweep(folder: &Path, prefix: &str) {
     }
 }
 
-fn parent(path: &Path) -> &Path {
+pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

@@ -43,7 +43,11 @@ impl Kit {
 
     /// Reads a card backup, as it was written or as someone retyped it.
     pub fn read_backup(path: &Path) -> Result<CardSecret, FileError> {
-        card_backup::parse(&files::read_text(path)?).map_err(|error| FileError::new(path, error))
+        // A note beside the code may be in any code page: the code is ASCII, with a checksum.
+        let bytes = files::read(path)?;
+        let text = apgs_protocol::text::decode(&bytes)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned().into());
+        card_backup::parse(&text).map_err(|error| FileError::new(path, error))
     }
 
     /// Reads a recovery key, unless other users can reach the file.

@@ -1,17 +1,18 @@
 //! Secrets in a file: a heading with the version, then one card record a line, in hexadecimal.
 
-use std::fs::{self, DirBuilder, File};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use apgs_protocol::card_record::{self, Record, RecordError};
 use apgs_protocol::derivation::{CardId, CardSecret};
 use apgs_protocol::text;
-use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
 use super::{Card, CardError, secrets_in};
+use crate::error::FileError;
+use crate::files;
 
 const HEADING: &str = "APGS card file, version ";
 const VERSION: &str = "1";
@@ -66,34 +67,23 @@ impl FileCard {
         let mut lines = before.clone();
         edit(&mut lines);
         if lines == before {
-            return Ok(());
+            // An earlier run may have been killed before it made the file's name durable.
+            return directory.sync_all().map_err(|cause| self.failed(cause));
         }
-        self.replace(&lines, &directory).map_err(|cause| self.failed(cause))?;
+        let mut parts = vec![HEADING, VERSION, "\n"];
+        parts.extend(lines.iter().flat_map(|line| [line.as_str(), "\n"]));
+        let text = Zeroizing::new(parts.concat());
+        files::replace(&self.path, text.as_bytes())
+            .map_err(|error| self.failed(error.into_cause()))?;
         (self.read()? == lines).then_some(()).ok_or(CardError::NotKept)
     }
 
     fn lock_directory(&self) -> io::Result<File> {
-        let missing = self.directory().ancestors().take_while(|path| !path.exists()).count();
-        DirBuilder::new().recursive(true).mode(0o700).create(self.directory())?;
-        for parent in self.directory().ancestors().skip(1).take(missing) {
-            File::open(parent)?.sync_all()?;
-        }
-        let directory = File::open(self.directory())?;
+        let path = files::parent(&self.path);
+        files::create_folder(path).map_err(FileError::into_cause)?;
+        let directory = File::open(path)?;
         directory.lock()?;
         Ok(directory)
-    }
-
-    fn replace(&self, lines: &[Line], directory: &File) -> io::Result<()> {
-        let mut file = NamedTempFile::new_in(self.directory())?;
-        writeln!(file, "{HEADING}{VERSION}")?;
-        lines.iter().try_for_each(|line| writeln!(file, "{}", line.as_str()))?;
-        file.as_file().sync_all()?;
-        file.persist(&self.path)?;
-        directory.sync_all()
-    }
-
-    fn directory(&self) -> &Path {
-        self.path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
     }
 
     fn failed(&self, cause: io::Error) -> CardError {
