@@ -110,6 +110,19 @@ fn tight_rules_still_give_varied_passwords() {
 }
 
 #[test]
+fn the_search_is_bounded_on_rules_that_nothing_can_meet() {
+    let error = |copies| {
+        let sets = ["a", "b", "c", "ab", "ac", "bc", "abc"];
+        let required = sets.map(|set| format!("required: [{set}];").repeat(copies)).concat();
+        RulesFormat::new(&format!("{required} max-consecutive: 1"), None, "")
+            .unwrap_err()
+            .to_string()
+    };
+    assert!(error(1).contains("every order breaks"), "{}", error(1));
+    assert!(error(3).contains("too many requirements"), "{}", error(3));
+}
+
+#[test]
 fn no_character_or_place_is_favoured() {
     // Taking bytes modulo 94 would make 68 of the characters half as likely again as the rest.
     let mut counts = BTreeMap::new();

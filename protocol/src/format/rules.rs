@@ -19,8 +19,8 @@ const LONGEST: usize = 256;
 /// Keeps three recipes well inside one blob.
 const LONGEST_TEXT: usize = 1024;
 
-/// Bounds the search for an order that keeps to the limits on runs.
-const MOST_NARROW: usize = 24;
+/// Bounds the search for an order that keeps to the limits on runs; see [`narrow_subsets`].
+const MOST_NARROW_SUBSETS: usize = 256;
 
 /// A site's rules in Apple's `passwordrules` language, with a length at which they can be met.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,13 +75,10 @@ impl RulesFormat {
         let exclude = Characters::of(exclude);
         let (required, alphabet) = usable_sets(&rules, exclude)?;
         let limits = rules.limits;
-        if limits.any()
-            && required.iter().filter(|&&set| runs::is_narrow(set)).count() > MOST_NARROW
-        {
-            return Err(RulesError::TooLarge(format!(
-                "beside a limit on runs, at most {MOST_NARROW} requirements may have fewer than \
-                 seven characters"
-            )));
+        if limits.any() && narrow_subsets(&required) > MOST_NARROW_SUBSETS {
+            let cause = "beside a limit on runs, too many requirements have fewer than seven \
+                         characters; drop or widen some";
+            return Err(RulesError::TooLarge(cause.into()));
         }
 
         let mut search = Search::new(limits);
@@ -169,6 +166,13 @@ fn usable_sets(
     let required = (1..).zip(&rules.required);
     let required = required.map(|(number, &set)| usable(set, &format!("requirement {number}")));
     Ok((required.collect::<Result<_, _>>()?, usable(rules.alphabet(), "the allowed set")?))
+}
+
+/// How many different selections the narrow requirements allow. The search may visit them all.
+fn narrow_subsets(required: &[Characters]) -> usize {
+    let mut narrow: Vec<_> = required.iter().filter(|&&set| runs::is_narrow(set)).collect();
+    narrow.sort_unstable();
+    narrow.chunk_by(|a, b| a == b).map(|same| same.len() + 1).fold(1, usize::saturating_mul)
 }
 
 /// The lengths to try, best first.
