@@ -24,8 +24,13 @@ struct Cluster {
 
 impl Cluster {
     fn start() -> Self {
+        Self::with_config("")
+    }
+
+    fn with_config(settings: &str) -> Self {
         let database = Postgres::start();
-        let first = Daemon::embedded(&format!("{}connections = 2", database.settings()));
+        let first =
+            Daemon::embedded(&format!("{settings}\n{}connections = 2", database.settings()));
         let mut second = first.peer();
         second.launch();
         Self { nodes: [first, second], database }
@@ -186,6 +191,28 @@ fn freezes_and_purges_hold_at_once_and_the_erasure_happens_once() {
     cluster.database.wait_until("SELECT count(*) = 0 FROM apgs.erasures");
     let vacuums = "SELECT vacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'records'";
     cluster.database.wait_until(vacuums);
+}
+
+#[test]
+fn one_node_takes_the_scheduled_backups_and_the_other_takes_over() {
+    let mut cluster = Cluster::with_config("backup.directory = 'backups'");
+    let saved = |cluster: &Cluster| {
+        cluster
+            .nodes
+            .each_ref()
+            .map(|node| node.audit().iter().filter(|record| record.event == Event::Backup).count())
+    };
+    for day in 1..=3 {
+        cluster.advance(if day == 1 { Duration::ZERO } else { DAY });
+        assert!([[day, 0], [0, day]].contains(&saved(&cluster)), "{:?}", saved(&cluster));
+    }
+
+    let idle = saved(&cluster).iter().position(|&count| count == 0).unwrap();
+    cluster.nodes[1 - idle].stop();
+    cluster.nodes[idle].advance(DAY);
+    assert_eq!(saved(&cluster)[idle], 0);
+    cluster.nodes[idle].advance(Duration::from_hours(1));
+    assert_eq!(saved(&cluster)[idle], 1);
 }
 
 #[test]

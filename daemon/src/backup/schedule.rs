@@ -1,4 +1,4 @@
-//! Backups that the daemon takes by itself. The folder's file names are its only memory.
+//! Backups that the daemon takes by itself. The folder's file names say when one is due.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -12,20 +12,26 @@ use crate::audit::Timestamp;
 use crate::clock::millis;
 use crate::files::{self, FileError, cannot};
 use crate::service::{Actor, Service};
+use crate::store::StoreError;
+use crate::table::BackupTurn;
 
 const RETRY_PAUSE: Duration = Duration::from_mins(5);
+
+/// How long a node may be overdue with a backup before another takes over.
+const PATIENCE: Duration = Duration::from_hours(1);
 
 pub(crate) struct Schedule {
     service: Arc<Service>,
     /// By the monotonic clock.
     next_look: Duration,
+    node: [u8; 16],
 }
 
 impl Schedule {
     pub fn new(service: Arc<Service>) -> Self {
         let last = last_saved(&service.config).map_or(0, Timestamp::seconds);
         service.metrics.last_backup.set(last as f64);
-        Self { service, next_look: Duration::ZERO }
+        Self { service, next_look: Duration::ZERO, node: rand::random() }
     }
 
     /// Takes a backup if one is due.
@@ -39,6 +45,8 @@ impl Schedule {
             Err(error) => {
                 self.service.metrics.backup_failures.increment(1);
                 tracing::error!(%error, "the scheduled backup failed");
+                // Another node may have better luck.
+                let _ = self.take_turn(Duration::ZERO).await;
                 RETRY_PAUSE
             }
         };
@@ -51,6 +59,9 @@ impl Schedule {
         let older = block_in_place(|| list(directory))?;
         // In either direction, so that a file from a wrong clock does not stop the schedule.
         if older.iter().any(|(time, _)| time.0.abs_diff(now.0) < settings.every.millis()) {
+            return Ok(());
+        }
+        if !self.take_turn(PATIENCE).await? {
             return Ok(());
         }
 
@@ -67,7 +78,27 @@ impl Schedule {
             let mut surplus = older.iter().rev().skip(settings.keep.get() - 1);
             surplus.try_for_each(|(_, old)| fs::remove_file(old).map_err(cannot("remove", old)))
         })?;
+        self.take_turn(settings.every.0 + PATIENCE).await?;
         Ok(())
+    }
+
+    /// Makes the backups this node's for `span`, unless they are another's.
+    async fn take_turn(&self, span: Duration) -> Result<bool, StoreError> {
+        let (service, table) = (&self.service, &self.service.table);
+        if service.config.store.postgres.is_none() {
+            return Ok(true);
+        }
+        let mine = BackupTurn { node: self.node, until: service.now() + millis(span) };
+        let mut changes = table.transaction();
+        match table.get::<BackupTurn>(BackupTurn::KEY).await? {
+            Some(turn) if turn.node != self.node && service.now() < turn.until => return Ok(false),
+            Some(turn) => _ = changes.replace(&turn, mine),
+            None => _ = changes.create(BackupTurn::KEY, &mine),
+        }
+        match changes.commit().await {
+            Err(StoreError::Conflict) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
     }
 }
 

@@ -38,6 +38,18 @@ impl Restoring {
     pub const KEY: Key = Key([Self::KIND; 20]);
 }
 
+/// Which of several nodes takes the scheduled backups. There is at most one.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct BackupTurn {
+    pub node: [u8; 16],
+    /// After this another node may take over.
+    pub until: u64,
+}
+
+impl BackupTurn {
+    pub const KEY: Key = Key([Self::KIND; 20]);
+}
+
 /// All that authentication needs, named by the card id. Every change to an account replaces it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Account {
@@ -187,6 +199,7 @@ macro_rules! kinds {
 // The cache is warmed in this order, so what a retrieval reads comes first.
 kinds!(
     Account = b'A',
+    BackupTurn = b'B',
     Site = b'E',
     Meta = b'M',
     Number = b'N',
