@@ -159,7 +159,8 @@ pub enum ConfigError {
 
 impl Config {
     pub fn read(path: &Path) -> Result<Self, ConfigError> {
-        Self::parse(&files::read_text(path)?, path)
+        // TOML takes CRLF, but not the lone CR that some editors end lines with.
+        Self::parse(&files::read_text(path)?.replace("\r\n", "\n").replace('\r', "\n"), path)
     }
 
     /// Parses the text of the file at `path`.
@@ -216,7 +217,10 @@ impl Config {
     /// Values that are each fine but do not go together, with the keys to blame.
     fn contradiction(&self) -> Option<(&'static [&'static str], &'static str)> {
         if self.path(&self.master_key).starts_with(&self.store.directory) {
-            return Some((&["master_key"], "move the master key out of the store's directory"));
+            return Some((
+                &["master_key"],
+                "master_key is inside store.directory; move one of them",
+            ));
         }
         if self.store.directory.starts_with(&self.audit.directory) {
             let message = "the store holds the audit log's anchor; move it out of audit.directory";
