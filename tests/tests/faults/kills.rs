@@ -36,7 +36,7 @@ fn random_kills_lose_nothing_acknowledged_and_leave_nothing_half_done() {
         // The rebuild starts at the daemon's first tick, a second in.
         let awaits_rebuild = round % 10 == 0;
         let doomed = awaits_rebuild.then(|| User::register(&daemon));
-        doomed.iter().for_each(|user| drop(user.purge(false).unwrap()));
+        doomed.iter().for_each(|user| assert_eq!(user.purge(false).unwrap().erased_in, 0));
         thread::scope(|scope| {
             for writer in &mut writers {
                 scope.spawn(|| while writer.write().is_ok() {});
