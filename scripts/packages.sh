@@ -39,7 +39,7 @@ prepare_to_test() {
 }
 
 prepare_to_bench() {
-    install_lacking "${build_packages[@]}" nginx-light
+    install_lacking "${build_packages[@]}" nginx-light postgresql
 }
 
 prepare_to_lint() {

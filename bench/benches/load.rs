@@ -37,7 +37,7 @@ fn main() -> ExitCode {
     let is_wanted = |scenario: &Scenario| match scenario {
         _ if !only.is_empty() => only.contains(scenario),
         Scenario::Soak => false,
-        Scenario::Large => !quick,
+        Scenario::Large | Scenario::Postgres => !quick,
         _ => true,
     };
     let scenarios = Scenario::value_variants().iter().copied().filter(is_wanted).collect();

@@ -52,41 +52,70 @@ impl Owner {
         entry.pending = pending.then(|| Slot::derived(Format::default()));
         entry.seal(identity)
     }
+
+    fn id(&self) -> AccountId {
+        AccountId(*drawn(self.number, 2).first_chunk().unwrap())
+    }
+
+    /// As stored, since parsing a million numbers would take longer than all the rest.
+    fn phone(&self) -> PhoneNumber {
+        serde_json::from_value(format!("+8210{:08}", self.number).into()).unwrap()
+    }
 }
 
 /// Stores whole accounts, as registration and five writes would have left them.
+///
+/// Records go in in the order of their keys, as in a restore, which is several times quicker.
 pub async fn store(service: &Service, owners: &[Owner]) {
+    let mut records = Vec::new();
+    for owner in owners {
+        records.extend([
+            (service.account_key(&owner.card_id), owner, Part::Account),
+            (service.number_key(&owner.phone()), owner, Part::Number),
+            (service.profile_key(owner.id()), owner, Part::Profile),
+        ]);
+        let site = |(site, tag)| (service.site_key(owner.id(), tag), owner, Part::Site(site));
+        records.extend(owner.tags.iter().enumerate().map(site));
+    }
+    records.sort_unstable_by_key(|record| record.0);
+
     let recovery = RECOVERY_KEY.public().enrol(&identity(0), &Passphrase::new("a passphrase"), 1);
     let answer = AnswerHash { memory_kib: 19_456, passes: 2, salt: [0; 16], hash: [0; 32] };
-    let now = service.clock.wall().as_secs();
-    for batch in owners.chunks(500) {
+    let blob_length = |site| owners[0].entry(&identity(0), site, false).blob.0.len() as u64;
+    let (size, now) = ((0..SITES.len()).map(blob_length).sum(), service.clock.wall().as_secs());
+    for batch in records.chunks(4_000) {
         let mut changes = service.table.transaction();
-        for owner in batch {
-            let (identity, id) = (owner.identity(), AccountId(rand::random()));
-            let mut account = Account::new(id, (&identity).into(), now);
-            for (site, tag) in owner.tags.iter().enumerate() {
-                let entry = owner.entry(&identity, site, false);
-                (account.entries, account.size) =
-                    (account.entries + 1, account.size + entry.blob.0.len() as u64);
-                account.sites.push((*tag, account.revision));
-                let record = Site { revision: account.revision, logins: vec![entry.into()] };
-                changes.put(service.site_key(id, tag), &record);
-            }
-            account.sites.sort();
-
-            // Parsing a million numbers would take longer than all the rest.
-            let phone: PhoneNumber =
-                serde_json::from_value(format!("+8210{:08}", owner.number).into()).unwrap();
-            let key = service.account_key(&owner.card_id);
-            changes.put(key, &account).put(service.number_key(&phone), &Number { id });
-            let (answer, recovery) = (answer.clone(), recovery.clone());
-            changes.put(
-                service.profile_key(id),
-                &Profile { id, account: key, phone, answer, recovery, created: now },
-            );
+        for &(key, owner, ref part) in batch {
+            let id = owner.id();
+            match *part {
+                Part::Account => {
+                    let mut sites = owner.tags.map(|tag| (tag, 1)).to_vec();
+                    sites.sort();
+                    let new = Account::new(id, (&owner.identity()).into(), now);
+                    changes.put(key, &Account { entries: SITES.len() as u32, size, sites, ..new })
+                }
+                Part::Site(site) => {
+                    let logins = vec![owner.entry(&owner.identity(), site, false).into()];
+                    changes.put(key, &Site { revision: 1, logins })
+                }
+                Part::Number => changes.put(key, &Number { id }),
+                Part::Profile => {
+                    let (account, phone) = (service.account_key(&owner.card_id), owner.phone());
+                    let (answer, recovery) = (answer.clone(), recovery.clone());
+                    changes
+                        .put(key, &Profile { id, account, phone, answer, recovery, created: now })
+                }
+            };
         }
         changes.commit().await.unwrap();
     }
+}
+
+enum Part {
+    Account,
+    Site(usize),
+    Number,
+    Profile,
 }
 
 fn identity(number: u32) -> Identity {

@@ -48,6 +48,15 @@ pub fn cpu_time(pid: u32) -> Duration {
     Duration::from_millis(ticks * 10)
 }
 
+/// Busy time of the whole machine, less this process's.
+pub fn others_cpu_time() -> Duration {
+    let stat = fs::read_to_string("/proc/stat").unwrap();
+    let fields: Vec<u64> =
+        stat.split_whitespace().skip(1).take(7).map(|f| f.parse().unwrap()).collect();
+    let busy = fields.iter().sum::<u64>() - fields[3] - fields[4];
+    Duration::from_millis(busy * 10).saturating_sub(cpu_time(std::process::id()))
+}
+
 /// A line of `/proc/PID/status` in MiB: `VmRSS` now, or `VmHWM` at its highest.
 pub fn memory_mib(pid: u32, name: &str) -> f64 {
     let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();

@@ -3,6 +3,7 @@
 mod command;
 mod cost;
 mod latency;
+mod postgres;
 mod scale;
 
 use std::path::PathBuf;
@@ -30,6 +31,8 @@ pub enum Scenario {
     Command,
     /// Ten times the accounts
     Large,
+    /// One daemon on PostgreSQL, which shares its core
+    Postgres,
     /// Memory through ten minutes of mixed load
     Soak,
 }
@@ -64,6 +67,7 @@ pub fn run(plan: &Plan) -> Report {
             Scenario::Writes => cost::writes("", &server, plan, &mut report),
             Scenario::Command => command::get(&server, &mut report),
             Scenario::Large => scale::large(&server, plan, &mut report),
+            Scenario::Postgres => postgres::one_node(plan, &mut report),
             Scenario::Soak => scale::soak(&server, &mut report),
         }
     }

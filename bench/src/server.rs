@@ -72,17 +72,18 @@ impl Server {
         Target::new(self.daemon.address(), &self.daemon.ca(), self.owners.clone())
     }
 
-    /// Returns the time to readiness, but only once the store's check has ended too.
+    /// Returns the time to readiness, but only once the daemon has come to rest.
     fn launch(&mut self) -> Duration {
         let started = Instant::now();
         machine::on(Cores::Server, || self.daemon.launch());
         let ready = started.elapsed();
         self.pid = self.daemon.process().id();
-        let pause = Duration::from_millis(250);
+        // Longer than the pauses in sled's compaction of what was just stored.
+        let pause = Duration::from_millis(1_500);
         loop {
             let before = machine::cpu_time(self.pid);
             std::thread::sleep(pause);
-            if machine::cpu_time(self.pid) - before <= pause / 25 {
+            if machine::cpu_time(self.pid) - before <= pause / 50 {
                 return ready;
             }
             assert!(started.elapsed() < Duration::from_mins(10), "the daemon never came to rest");
@@ -90,13 +91,14 @@ impl Server {
     }
 }
 
-/// Builds the programs under test, and installs nginx if it is lacking.
+/// Builds the programs under test, and installs nginx and PostgreSQL if they are lacking.
 pub fn prepare() {
     let root = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
     let mut install = Command::new("bash");
     install.args(["-euc", "source scripts/packages.sh; prepare_to_bench"]);
     let mut build = Command::new(env!("CARGO"));
-    build.args(["build", "--release", "--workspace", "--bin", "apgsd", "--bin", "apgs"]);
+    // Naming this package too keeps the features as they are, so no dependency is built twice.
+    build.args("build --release -p apgs-bench -p apgsd -p apgs --bin apgsd --bin apgs".split(' '));
     // With cargo's own variables in place, build scripts would take this for a changed setting.
     let is_cargos =
         |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");

@@ -16,6 +16,7 @@ pub mod config;
 pub mod daemon;
 pub mod dev;
 pub mod files;
+mod group_commit;
 mod http;
 pub mod json;
 pub mod limiter;

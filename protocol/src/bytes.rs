@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use base64_simd::{AsOut, URL_SAFE_NO_PAD};
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -31,16 +30,23 @@ impl fmt::Debug for Blob {
 
 /// Spells bytes as unpadded base64url.
 pub fn encode(bytes: &[u8]) -> String {
-    URL_SAFE_NO_PAD.encode(bytes)
+    URL_SAFE_NO_PAD.encode_to_string(bytes)
+}
+
+/// Appends bytes to `text` as unpadded base64url.
+pub fn encode_onto(bytes: &[u8], text: &mut String) {
+    URL_SAFE_NO_PAD.encode_append(bytes, text);
 }
 
 /// Reads unpadded base64url.
 pub fn decode(text: &[u8]) -> Option<Vec<u8>> {
-    URL_SAFE_NO_PAD.decode(text).ok()
+    URL_SAFE_NO_PAD.decode_to_vec(text).ok()
 }
 
 pub(crate) fn decode_into(text: &[u8], bytes: &mut [u8]) -> Option<usize> {
-    URL_SAFE_NO_PAD.decode_slice(text, bytes).ok()
+    // The decoder panics on a buffer that is too short.
+    let room = bytes.get_mut(..URL_SAFE_NO_PAD.decoded_length(text).ok()?)?;
+    URL_SAFE_NO_PAD.decode(text, room.as_out()).ok().map(|decoded| decoded.len())
 }
 
 /// Defines a fixed-length value. Its `Debug` shows the name alone, and it compares in constant
@@ -162,5 +168,26 @@ impl Visitor<'_> for BlobVisitor {
 
     fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<Blob, E> {
         Ok(Blob(bytes.to_vec()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_value_has_one_spelling() {
+        assert_eq!(decode(b"-_8"), Some(vec![0xfb, 0xff]));
+        for other in ["-_9", "-_8=", "+/8", "-_8 ", "A"] {
+            assert_eq!(decode(other.as_bytes()), None, "{other}");
+        }
+    }
+
+    #[test]
+    fn text_of_any_length_fits_a_buffer_or_is_refused() {
+        for length in 0..200 {
+            let expected = (length % 4 != 1 && length * 3 / 4 <= 32).then_some(length * 3 / 4);
+            assert_eq!(decode_into("A".repeat(length).as_bytes(), &mut [0; 32]), expected);
+        }
     }
 }

@@ -17,6 +17,7 @@ use super::segment::Lock;
 use super::{AuditError, Event, FORMAT, MissingAnchor, Queued, Record, Segment, Shared};
 use crate::config::{self, Config};
 use crate::files::{self, FileError, cannot};
+use crate::group_commit::let_crowd_gather;
 use crate::master_key::{MacKey, MasterKey, MasterKeys};
 use crate::metrics::Metrics;
 
@@ -112,8 +113,10 @@ impl Writer {
             self.collect(closing);
             let was_writable = self.shared.writable.load(Relaxed);
             if !self.batch.is_empty() || !was_writable {
+                let waiters = self.batch.iter().filter(|queued| queued.waiter.is_some()).count();
                 let outcome = self.write();
                 self.settle(outcome, was_writable, closing);
+                let_crowd_gather(waiters);
             }
             let is_due = |since: &mut Instant| closing || since.elapsed() > ANCHOR_SYNC_PERIOD;
             if self.anchor_unsynced_since.take_if(is_due).is_some()

@@ -1,12 +1,15 @@
 //! Reading a body, within its limits of size and time.
 
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use apgs_protocol::problem::Code;
 use bytes::Bytes;
 use http::{HeaderMap, header};
 use http_body_util::BodyExt;
-use hyper::body::{Body, Incoming};
+use hyper::body::{Body, Frame, Incoming};
 use tokio::time::timeout;
 
 use super::room::Lease;
@@ -29,18 +32,29 @@ pub(super) fn check_head(headers: &HeaderMap, body: &Incoming, most: usize) -> R
 
 /// The body of anything but a write.
 pub(super) async fn read_small(mut body: Incoming, limits: &Limits) -> Result<Bytes, Refusal> {
-    let most = limits.body_size.get();
-    within(limits.body_timeout.0, async {
-        let first = next_chunk(&mut body, 0, most).await?.unwrap_or_default();
-        if body.is_end_stream() {
-            return Ok(first);
+    // hyper parses a body only once it is asked for. One that came with its head is there by the
+    // second time of asking, which spares a retrieval the cost of a timer.
+    let mut asked = false;
+    let early = poll_fn(|context| match Pin::new(&mut body).poll_frame(context) {
+        Poll::Ready(frame) => Poll::Ready(Some(frame)),
+        Poll::Pending if std::mem::replace(&mut asked, true) => Poll::Ready(None),
+        Poll::Pending => {
+            context.waker().wake_by_ref();
+            Poll::Pending
         }
+    });
+    let most = limits.body_size.get();
+    let first = chunk_of(early.await.flatten(), 0, most)?.unwrap_or_default();
+    if body.is_end_stream() {
+        return Ok(first);
+    }
+    Box::pin(within(limits.body_timeout.0, async {
         let mut whole = Vec::from(first);
         while let Some(chunk) = next_chunk(&mut body, whole.len(), most).await? {
             whole.extend_from_slice(&chunk);
         }
         Ok(whole.into())
-    })
+    }))
     .await
 }
 
@@ -70,7 +84,15 @@ async fn next_chunk(
     so_far: usize,
     most: usize,
 ) -> Result<Option<Bytes>, Refusal> {
-    let Some(frame) = body.frame().await else { return Ok(None) };
+    chunk_of(body.frame().await, so_far, most)
+}
+
+fn chunk_of(
+    frame: Option<hyper::Result<Frame<Bytes>>>,
+    so_far: usize,
+    most: usize,
+) -> Result<Option<Bytes>, Refusal> {
+    let Some(frame) = frame else { return Ok(None) };
     let frame = frame.map_err(|_| Refusal::new(Code::Malformed, "The body was cut short."))?;
     let chunk = frame.into_data().unwrap_or_default();
     match so_far + chunk.len() <= most {

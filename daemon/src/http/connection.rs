@@ -73,18 +73,19 @@ async fn handshake_and_serve(
     standing: Standing,
 ) {
     let limits = &front.service.config.limits;
-    let mut stream = match timeout(limits.handshake_timeout.0, acceptor.accept(stream)).await {
-        Ok(Ok(stream)) => stream,
-        Ok(Err(error)) => return tracing::debug!(%peer, %error, "a handshake failed"),
-        Err(_) => return tracing::debug!(%peer, "a handshake took too long"),
-    };
-    let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
     let connection = Arc::new(Connection {
         front: front.clone(),
         busy: AtomicU32::new(0),
         active: AtomicBool::new(false),
         in_head: AtomicBool::new(true),
     });
+    let stream = Socket { stream, marking: None };
+    let mut stream = match timeout(limits.handshake_timeout.0, acceptor.accept(stream)).await {
+        Ok(Ok(stream)) => stream,
+        Ok(Err(error)) => return tracing::debug!(%peer, %error, "a handshake failed"),
+        Err(_) => return tracing::debug!(%peer, "a handshake took too long"),
+    };
+    let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
     let service = service_fn(|request: Request<Incoming>| {
         let busy = Busy::new(connection.clone());
         let is_long = request.body().size_hint().upper().is_none_or(|length| length > PIECE as u64);
@@ -113,16 +114,17 @@ async fn handshake_and_serve(
             .serve_connection(TokioIo::new(stream), service);
         connection.watch(Box::pin(serving).as_mut(), |serving| serving.graceful_shutdown()).await;
     } else {
-        let marking = Marking { stream: &mut stream, connection: connection.clone() };
+        stream.get_mut().0.marking = Some(connection.clone());
         let serving = http1::Builder::new()
             .max_buf_size(limits.header_size.get())
             .header_read_timeout(None)
             .keep_alive(standing == Standing::Admitted)
             .writev(false)
-            .serve_connection(TokioIo::new(marking), service);
+            .serve_connection(TokioIo::new(&mut stream), service);
         if connection.watch(pin!(serving), |serving| serving.graceful_shutdown()).await {
             let _ =
-                timeout(limits.write_body_timeout.0, linger(stream.into_inner().0, &front)).await;
+                timeout(limits.write_body_timeout.0, linger(stream.into_inner().0.stream, &front))
+                    .await;
         }
     }
 }
@@ -240,33 +242,50 @@ impl Body for Pieces {
     }
 }
 
-/// In HTTP/1.1, bytes that arrive between requests begin the next one's head.
-struct Marking<S> {
-    stream: S,
-    connection: Arc<Connection>,
+/// The socket beneath TLS.
+struct Socket {
+    stream: TcpStream,
+    /// Set in HTTP/1.1, where bytes that arrive between requests begin the next one's head.
+    marking: Option<Arc<Connection>>,
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Marking<S> {
+impl AsyncRead for Socket {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let polled = Pin::new(&mut self.stream).poll_read(context, buffer);
-        if polled.is_ready() && self.connection.busy.load(Relaxed) == 0 {
-            self.connection.in_head.store(true, Relaxed);
+        ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
+        if let Some(connection) = self.marking.as_ref().filter(|it| it.busy.load(Relaxed) == 0) {
+            connection.in_head.store(true, Relaxed);
         }
-        polled
+        Poll::Ready(Ok(()))
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Marking<S> {
+impl AsyncWrite for Socket {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    /// rustls always writes this way, but for one record `send` is cheaper than `writev`.
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        records: &[io::IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        match records {
+            [record] => self.poll_write(context, record),
+            _ => Pin::new(&mut self.stream).poll_write_vectored(context, records),
+        }
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -43,11 +43,9 @@ pub(super) fn leased(name: &str, bytes: &[u8], mut lease: Lease) -> Result<Respo
 }
 
 fn one_field_text(name: &str, bytes: &[u8]) -> Vec<u8> {
-    use base64::Engine;
-
     let mut text = String::with_capacity(name.len() + bytes.len() * 4 / 3 + 12);
     text.extend(["{\"", name, "\":\""]);
-    base64::engine::general_purpose::URL_SAFE_NO_PAD.encode_string(bytes, &mut text);
+    apgs_protocol::bytes::encode_onto(bytes, &mut text);
     text.push_str("\"}");
     text.into_bytes()
 }

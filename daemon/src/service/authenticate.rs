@@ -53,8 +53,11 @@ impl Service {
         self.ensure_ready()?;
 
         let id = held.account.id;
+        // The rare branches are boxed, since this future is copied with every request.
         let recovery_key = match &request.recovery_signature {
-            Some(signature) => signing_generation(&self.profile(id).await?, binding, signature),
+            Some(signature) => {
+                signing_generation(&Box::pin(self.profile(id)).await?, binding, signature)
+            }
             None => None,
         };
         // A thief with the card can use up one quota and one budget, but not the owner's other.
@@ -69,7 +72,7 @@ impl Service {
         self.spend_challenge(challenge, binding.challenge()).await.map_err(refuse)?;
         self.ensure_unlocked(&held.account, budget).map_err(refuse)?;
         if !request.credentials.proves(&held.account.identifier, &held.account.verifier) {
-            return Err(self.count_wrong_guess(held, budget, record()).await);
+            return Err(Box::pin(self.count_wrong_guess(held, budget, record())).await);
         }
 
         let Account { guesses, signed_guesses, .. } = held.account.record;
@@ -78,7 +81,7 @@ impl Service {
             Budget::Signed => guesses.failures.saturating_add(signed_guesses.failures),
         };
         if budget.of(&held.account).failures > 0 {
-            held = self.reset_guesses(held, budget).await.map_err(refuse)?;
+            held = Box::pin(self.reset_guesses(held, budget)).await.map_err(refuse)?;
         }
         self.note_activity(&held.account);
         let session = Session {

@@ -1,10 +1,10 @@
 //! A stored value: `format ‖ key id ‖ nonce ‖ ciphertext ‖ tag`.
 //!
 //! Each record has its own AES-256-GCM key, the HMAC of its name under the master key. That
-//! binds the value to its name, and keeps every key far from the limit on random nonces.
+//! binds the value to its name, and keeps every key far from the limit on random nonces. A
+//! retrieval thus sets up two keys for short messages, at which AWS-LC is quicker than `aes-gcm`.
 
-use aes_gcm::aead::{Aead, Payload};
-use aes_gcm::{AeadInOut, Aes256Gcm, KeyInit};
+use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 use zeroize::Zeroizing;
 
 use super::FORMAT;
@@ -48,8 +48,12 @@ impl Sealer {
         let (header, rest) = sealed.split_at_mut(HEADER_LEN);
         let (body, tag) = rest[NONCE_LEN..].split_at_mut(plaintext.len());
         let cipher = self.cipher(self.current, key);
-        let computed = cipher.encrypt_inout_detached(&nonce.into(), header, body.into());
-        tag.copy_from_slice(&computed.expect("records are small"));
+        let computed = cipher.seal_in_place_separate_tag(
+            Nonce::assume_unique_for_key(nonce),
+            Aad::from(header),
+            body,
+        );
+        tag.copy_from_slice(computed.expect("records are small").as_ref());
         sealed.into()
     }
 
@@ -80,18 +84,27 @@ impl Sealer {
         })?;
         let open = || {
             let (aad, rest) = sealed.split_at_checked(HEADER_LEN)?;
-            let (nonce, msg) = rest.split_first_chunk::<NONCE_LEN>()?;
-            self.cipher(which, key).decrypt(nonce.into(), Payload { msg, aad }).ok()
+            let (nonce, rest) = rest.split_first_chunk::<NONCE_LEN>()?;
+            let (nonce, mut bytes) =
+                (Nonce::assume_unique_for_key(*nonce), Zeroizing::new(rest.to_vec()));
+            let length = self
+                .cipher(which, key)
+                .open_in_place(nonce, Aad::from(aad), &mut bytes)
+                .ok()?
+                .len();
+            bytes.truncate(length);
+            Some(bytes)
         };
-        open().map(Zeroizing::new).ok_or_else(|| {
+        open().ok_or_else(|| {
             let key = hex::encode(key.0);
             StoreError::Damaged(format!("record {key} was altered, or moved from another key"))
         })
     }
 
-    fn cipher(&self, which: usize, key: &Key) -> Aes256Gcm {
+    #[expect(clippy::expect_used, reason = "the key has the cipher's length")]
+    fn cipher(&self, which: usize, key: &Key) -> LessSafeKey {
         let record_key = Zeroizing::new(self.derived[which].mac::<32>(&[&key.0]));
-        Aes256Gcm::new((&*record_key).into())
+        LessSafeKey::new(UnboundKey::new(&AES_256_GCM, &*record_key).expect("32 bytes"))
     }
 }
 

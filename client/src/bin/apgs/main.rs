@@ -21,6 +21,10 @@ use rustix::process::{Resource, Rlimit};
 
 use crate::commands::Command;
 
+/// It asks for huge pages. Faulting Argon2's 64 MiB in by small ones adds half again to a `get`.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const AFTER_HELP: &str = "\
 Examples:
   apgs register                  Set up, answering questions as they come

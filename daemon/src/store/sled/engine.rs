@@ -19,6 +19,9 @@ use crate::store::{Health, Key, StoreError, Value};
 
 const STRIPES: usize = 256;
 
+/// Fewer records than this are replayed in well under a second.
+const LONG_LOG: usize = 100_000;
+
 /// An operator who has no backup creates this file to carry on with what is left.
 const ACCEPT_LOSS: &str = "accept-loss";
 
@@ -41,6 +44,8 @@ pub(super) struct State {
     pub head: HeadFile,
     pub space: Space,
     pub walks: Vec<Weak<Mutex<Overwritten>>>,
+    /// Records written since sled last indexed its log, which it does only as it opens.
+    pub unindexed: usize,
     lock: File,
 }
 
@@ -95,7 +100,14 @@ impl Engine {
             sled_cache,
             cache: Cache::with(items, capacity, Weigher, hasher, Default::default()),
             database: ArcSwapOption::from_pointee(database),
-            state: Mutex::new(State { summary, head, space, walks: Vec::new(), lock }),
+            state: Mutex::new(State {
+                summary,
+                head,
+                space,
+                walks: Vec::new(),
+                unindexed: 0,
+                lock,
+            }),
             stripes: std::array::from_fn(|_| RwLock::new(())),
             health: AtomicU8::new(Health::Good as u8),
             failure: OnceLock::new(),
@@ -175,6 +187,13 @@ impl Engine {
             }
         }
         let synced = state.head.sync();
+        if state.unindexed > LONG_LOG && self.failure().is_none() {
+            // Index it now, so that the next start need not.
+            let path = Database::path(&self.directory, state.head.head.generation);
+            if let Err(error) = Database::open(path, self.sled_cache) {
+                tracing::warn!(%error, "the next start may be slow");
+            }
+        }
         state.lock.unlock().map_err(cannot("unlock", &self.directory))?;
         synced
     }

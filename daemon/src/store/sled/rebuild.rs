@@ -56,11 +56,13 @@ pub(super) fn rebuild(engine: &Arc<Engine>) -> Result<(), StoreError> {
 fn copy_and_switch(engine: &Arc<Engine>, generation: u64) -> Result<(), StoreError> {
     let new = Database::open(Database::path(&engine.directory, generation), engine.sled_cache)?;
     let walk = Walk::begin(engine.clone());
+    let mut copied = 0;
     loop {
         let page = walk.next(false)?;
         if page.is_empty() {
             break;
         }
+        copied += page.len();
         page.into_iter().try_for_each(|(key, value)| new.insert(&key, &value))?;
     }
     new.sync()?;
@@ -79,6 +81,7 @@ fn copy_and_switch(engine: &Arc<Engine>, generation: u64) -> Result<(), StoreErr
     let head = Head { generation, ..state.head.head };
     state.head.write(head).and_then(|()| state.head.sync()).map_err(|error| engine.fail(error))?;
     state.summary = summary;
+    state.unindexed = copied;
     engine.database.store(Some(Arc::new(new)));
     Ok(())
 }

@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 use super::database::{Database, Summary};
 use super::engine::{Engine, State, closed};
 use super::head::Head;
+use crate::group_commit::let_crowd_gather;
 use crate::store::{Commit, Key, StoreError, Value};
 
 const LARGEST_GROUP: usize = 1024;
@@ -33,9 +34,11 @@ impl Writer {
                     });
                 sync_time.record(started.elapsed());
                 let outcomes = written.unwrap_or_else(|error| vec![Err(error); replies.len()]);
+                let waiters = replies.len();
                 for (reply, outcome) in replies.into_iter().zip(outcomes) {
                     let _ = reply.send(outcome);
                 }
+                let_crowd_gather(waiters);
             }
         };
         let thread = std::thread::Builder::new().name("store-writer".into()).spawn(work);
@@ -120,6 +123,7 @@ impl Group {
             true
         });
 
+        state.unindexed += self.changes.len();
         let _fence = engine.fence(self.changes.keys());
         let changes = self.changes.iter().map(|(key, (_, after))| (key, after.as_ref()));
         let synced = database.apply(changes, &self.summary).and_then(|()| database.sync());
