@@ -114,7 +114,8 @@ impl Refusal {
                 "wrong passphrase; if you have forgotten it, see `apgs recover --help`".into()
             }
             Code::NoAccount => "the server has no account for this card; if you ran `apgs rekey` \
-                                elsewhere, use `apgs restore` with the newest card backup"
+                                elsewhere, use `apgs restore` with the newest card backup, or \
+                                with the one before if the server was restored"
                 .into(),
             Code::Locked => format!(
                 "the account is locked after wrong passphrases; try again in {wait}, or if they \

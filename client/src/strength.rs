@@ -14,12 +14,18 @@ pub enum UnfitPassphrase {
     /// It would not fit the recovery envelope.
     #[error("that passphrase is too long; keep it within {MAX_PASSPHRASE_LEN} bytes")]
     TooLong,
+    /// A later version of Unicode could normalise it differently, which would lock its owner out.
+    #[error("that passphrase has a character too new for this version to know; leave it out")]
+    UnknownCharacter,
 }
 
 /// Checks a passphrase that is about to be chosen. One already in use is never checked.
 pub fn check_passphrase(passphrase: &Passphrase) -> Result<(), UnfitPassphrase> {
     if passphrase.expose().len() > MAX_PASSPHRASE_LEN {
         return Err(UnfitPassphrase::TooLong);
+    }
+    if !passphrase.is_stable() {
+        return Err(UnfitPassphrase::UnknownCharacter);
     }
     match zxcvbn(passphrase.expose(), &["apgs"]).score() {
         Score::Zero | Score::One | Score::Two => Err(UnfitPassphrase::Weak),
@@ -41,6 +47,7 @@ mod tests {
         {
             assert_eq!(check(typed), Err(UnfitPassphrase::Weak), "{typed}");
         }
+        assert_eq!(check("purple otters juggle \u{378}"), Err(UnfitPassphrase::UnknownCharacter));
         assert_eq!(check(&"word ".repeat(300)), Err(UnfitPassphrase::TooLong));
     }
 }

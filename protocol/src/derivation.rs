@@ -104,6 +104,12 @@ impl Passphrase {
         Self(Zeroizing::new(normal.trim().to_owned()))
     }
 
+    /// Whether every later version of Unicode will normalise it alike. That is promised only for
+    /// characters that are already assigned.
+    pub fn is_stable(&self) -> bool {
+        self.0.chars().all(unicode_normalization::char::is_public_assigned)
+    }
+
     /// The text, which must reach no log, argument or error.
     pub fn expose(&self) -> &str {
         &self.0

@@ -333,11 +333,8 @@ impl EntryId {
     ) -> Result<Contents, EntryError> {
         let json = cipher::open(&identity.key(ENTRY_KEY), &self.binding(commitment), &blob.0)
             .ok_or(EntryError::Forged)?;
-        let contents: Contents = serde_json::from_slice(&json).map_err(|_| EntryError::Newer)?;
-        match Self::new(identity, &contents.site, &contents.login) == *self {
-            true => Ok(contents),
-            false => Err(EntryError::Forged),
-        }
+        // The seal binds the tags. Working them out again could fail under a later Unicode.
+        serde_json::from_slice(&json).map_err(|_| EntryError::Newer)
     }
 }
 

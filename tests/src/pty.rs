@@ -40,7 +40,9 @@ impl Terminal {
         let size = Winsize { ws_row: 40, ws_col: 100, ws_xpixel: 0, ws_ypixel: 0 };
         termios::tcsetwinsize(&device, size).unwrap();
 
-        let mut command = phone.command_under(&["setsid", "--ctty"], arguments);
+        // Tests that were started in the background would hand down an ignored Ctrl-C.
+        let shell = ["env", "--default-signal=INT", "setsid", "--ctty"];
+        let mut command = phone.command_under(&shell, arguments);
         for secret in ["PASSPHRASE", "NEW_PASSPHRASE", "ANSWER"] {
             command.env_remove(format!("APGS_{secret}_FILE"));
         }

@@ -27,6 +27,9 @@ fn a_new_passphrase_keeps_every_password_and_is_the_one_recovered() {
     phone.fails("get example.com", 3, "wrong passphrase");
     assert_eq!(phone.ok(&format!("{} {KEY}", emergency("recover"))), NEW_PASSPHRASE);
 
+    let without_ca = emergency("recover").replace("SERVER", &format!("--server {}", daemon.url()));
+    assert_eq!(phone.ok(&format!("{without_ca} {KEY}")), NEW_PASSPHRASE, "the stored CA serves");
+
     phone.write("passphrase", NEW_PASSPHRASE);
     assert_eq!(phone.json("change example.com"), pending);
     assert_eq!(phone.json("change example.com --undo")["new"], previous);

@@ -176,6 +176,19 @@ fn rekeying_with_the_recovery_key_goes_through_a_lock_and_a_purge() {
 }
 
 #[test]
+fn a_thief_cannot_hold_off_the_rekeying_of_a_frozen_account() {
+    let daemon = Daemon::start();
+    let (thief, password) = with_password(&daemon);
+    let (owner, new) = (thief.with_recovery_key(), thief.with_new_card());
+    owner.freeze(false).unwrap();
+    let request = owner.rekeying_to(&new).unwrap();
+    thief.freeze(false).unwrap();
+    thief.freeze(true).unwrap();
+    owner.call::<Done>(Operation::Rekey, &request).unwrap();
+    assert_eq!(new.password(SITE).unwrap(), password);
+}
+
+#[test]
 fn the_card_and_recovery_key_together_still_have_a_guess_budget() {
     let daemon = Daemon::start();
     let thief = User::register(&daemon).with_recovery_key();

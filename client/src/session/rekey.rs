@@ -32,7 +32,11 @@ impl Session {
         }
         let identity = Identity::new(self.secret.clone(), &new);
         let sent_before = self.home.is_changing_passphrase()?;
-        self.replace_keys(&identity, &new, sent_before, &mut progress)?;
+        // Following a late `rekey` from here would move the account back to the secret it left.
+        let successor = self.successor.take();
+        let replaced = self.replace_keys(&identity, &new, sent_before, &mut progress);
+        self.successor = successor;
+        replaced?;
         (self.identity, self.passphrase) = (identity, new);
         Ok(self.remember(|settings| settings.changing_passphrase = None)?)
     }

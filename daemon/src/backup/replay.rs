@@ -18,10 +18,14 @@ const LONGEST_SKEW: u64 = 60_000;
 pub(super) struct History {
     pub changes: BTreeMap<AccountId, Vec<Change>>,
     pub warnings: Vec<String>,
+    /// The restores seen so far that came after the backup.
+    restores: u32,
 }
 
 pub(super) struct Change {
     event: Event,
+    /// How many restores lie between the backup and this. Each numbers revisions anew.
+    restores: u32,
     revision: u64,
     time: Timestamp,
 }
@@ -80,16 +84,23 @@ impl History {
 
     fn note(&mut self, record: &Record, backup: Timestamp) {
         let Record { event, time, .. } = *record;
-        // The backup is of that restored store, which has numbered its revisions anew.
-        if event == Event::Restore && record.outcome == "ok" && time <= backup {
-            self.changes.clear();
+        if event == Event::Restore && record.outcome == "ok" {
+            match time <= backup {
+                // The backup is of that restored store.
+                true => self.changes.clear(),
+                false => self.restores += 1,
+            }
         }
         let Some(account) = record.account else { return };
         match (record.revision, record.outcome == "ok") {
             (Some(revision), true) => {
                 let changes = self.changes.entry(account).or_default();
                 changes.retain(|old| old.event != Event::Erase || old.revision > revision);
-                changes.push(Change { event, revision, time });
+                // Nodes' clocks can disagree on the order; revisions cannot.
+                let restores = self.restores;
+                let at = changes
+                    .partition_point(|old| (old.restores, old.revision) <= (restores, revision));
+                changes.insert(at, Change { event, restores, revision, time });
             }
             (Some(revision), false) => {
                 let changes = self.changes.entry(account).or_default();
@@ -124,7 +135,9 @@ impl Since {
     /// Sums up the changes beyond `revision`, at which the account had `standing`.
     pub fn revision(revision: u64, standing: Standing, changes: &[Change]) -> Self {
         let mut since = Self { standing, stale_secrets: false, lost_entries: false };
-        for change in changes.iter().filter(|change| change.revision > revision) {
+        for change in
+            changes.iter().filter(|change| change.restores > 0 || change.revision > revision)
+        {
             since.stale_secrets |= matches!(change.event, Event::Rekey | Event::Profile);
             since.lost_entries |= change.event == Event::Update;
             since.standing = match (change.event, since.standing) {
@@ -169,6 +182,16 @@ mod tests {
         assert_eq!(standing(&[erase, (Event::Erase, Some(6), "storage-full")]), Standing::Open);
         assert_eq!(standing(&[erase, (Event::Lookup, None, "ok")]), Standing::Open);
         assert_eq!(standing(&[erase, (Event::Update, Some(6), "ok")]), Standing::Open);
+    }
+
+    #[test]
+    fn neither_a_fast_clock_nor_an_earlier_restore_hides_a_change() {
+        let freeze_then_older_update =
+            [(Event::Freeze, Some(7), "ok"), (Event::Update, Some(6), "ok")];
+        assert_eq!(standing(&freeze_then_older_update), Standing::Frozen);
+        let erased_in_an_older_store =
+            [(Event::Restore, None, "ok"), (Event::Erase, Some(3), "ok")];
+        assert_eq!(standing(&erased_in_an_older_store), Standing::Erased);
     }
 
     #[test]

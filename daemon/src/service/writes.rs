@@ -160,6 +160,11 @@ impl Service {
     async fn freeze(&self, session: &mut Session, freeze: Freeze) -> Result<u64, Refusal> {
         let mut held = self.resume(session, None).await?;
         let stops = freeze.stop_erasure && held.account.erase_at.is_some();
+        // Raising the revision for nothing would let a thief hold off the owner's re-keying.
+        if held.account.frozen && !stops {
+            self.audit.record(session.record())?;
+            return Ok(held.account.revision);
+        }
         let transition = if stops { Transition::StopErasure } else { Transition::Freeze };
         let profile = self.profile(session.id).await?;
         self.transition(&mut held, &profile, transition, session.actor()).await?;

@@ -130,6 +130,16 @@ fn a_store_that_has_lost_files_is_never_taken_for_an_empty_one() {
 }
 
 #[test]
+fn a_loss_is_accepted_only_on_request_and_only_once() {
+    let mut scene = Scene::new();
+    fs::remove_file(scene.path("data/head")).unwrap();
+    assert!(!scene.survives("no head"));
+    fs::write(scene.path("data/accept-loss"), "").unwrap();
+    assert!(scene.survives("accepted") && scene.survives("restarted"));
+    assert!(!scene.path("data/accept-loss").exists());
+}
+
+#[test]
 fn an_account_that_sled_drops_in_silence_is_missed() {
     let mut scene = Scene::new();
     let config = sled::Config::new().path(scene.path("data/store-1")).segment_size(4 << 20);

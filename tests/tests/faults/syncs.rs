@@ -97,7 +97,8 @@ fn synced_before_the_reply(
     let mut connection = wire::Target::of(daemon).connect().unwrap();
     // The daemon has now finished its side of the handshake, and has nothing else to send.
     connection.send(&wire::get("/v1/challenge")).unwrap();
-    let strace = Strace::attach(daemon, &["-e", "trace=write,writev,pwrite64,fsync,fdatasync"]);
+    let calls = "trace=write,writev,sendto,pwrite64,fsync,fdatasync";
+    let strace = Strace::attach(daemon, &["-e", calls]);
     assert_eq!(connection.send(request).unwrap().code(), expected);
     let trace = strace.detach();
 

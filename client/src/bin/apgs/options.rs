@@ -28,9 +28,16 @@ pub struct ServerOption {
 impl ServerOption {
     /// The server that was named, or else that of this device's account.
     pub fn get(self) -> Result<Server> {
-        let address = match self.server {
-            None if account::home()?.has_account()? => account::home()?.address()?,
-            given => required(given, "--server URL", "Server address: ", Address::new)?,
+        // An emergency may well come with no settings, or with unreadable ones.
+        let own = account::home().ok().filter(|home| home.has_account().unwrap_or(false));
+        let address = match (self.server, own) {
+            (None, Some(home)) => home.address()?,
+            (given, own) => {
+                let named = required(given, "--server URL", "Server address: ", Address::new)?;
+                // The CA that was stored for a server goes with that server alone.
+                let stored = own.and_then(|home| home.address().ok());
+                stored.filter(|stored| stored.url() == named.url()).unwrap_or(named)
+            }
         };
         Ok(Server::new(match self.ca {
             Some(path) => address.with_ca(&path)?,

@@ -72,7 +72,7 @@ impl Engine {
             Some(head) if !accept_loss => HeadFile::open(directory, head)?,
             other => {
                 let generation = other.map_or(1, |head| head.generation);
-                HeadFile::create(directory, Head { generation, commits: 0, damaged: false })?
+                HeadFile::create(directory, Head { generation, commits: 0, damaged: accept_loss })?
             }
         };
 
@@ -83,12 +83,15 @@ impl Engine {
             summary.checksum = recount(&database)?;
             database.apply([], &summary)?;
             database.sync()?;
+            head.write(Head { damaged: false, ..head.head }).and_then(|()| head.sync())?;
             let marker = directory.join(ACCEPT_LOSS);
             fs::remove_file(&marker).map_err(cannot("remove", &marker))?;
             tracing::warn!("carrying on with what is left of a damaged store");
         } else if summary.commits < head.head.commits {
             let lost = head.head.commits - summary.commits;
-            return Err(StoreError::Damaged(format!("its last {lost} commits are missing")));
+            return Err(StoreError::Damaged(format!(
+                "its last commits are missing ({lost} of them)"
+            )));
         }
         head.write(Head { commits: summary.commits, ..head.head })?;
         remove_other_generations(directory, head.head.generation)?;

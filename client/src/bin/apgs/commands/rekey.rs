@@ -29,7 +29,8 @@ impl Rekey {
         session.rekey(&mut *card, &kit, output::progress("Re-sealing"))?;
         output::note(format_args!(
             "The card has a new secret. Your passwords and recovery key stay the same.\nThe old \
-             card backup no longer works; move the new one off this device:\n  {}",
+             card backup no longer works, but keep it: the server's older backups still need \
+             it.\nMove the new one off this device:\n  {}",
             output::shown(&kit.backup_path())
         ));
         Ok(())
