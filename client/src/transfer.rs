@@ -10,7 +10,7 @@ use apgs_protocol::text;
 use encoding_rs::Encoding;
 use zeroize::Zeroizing;
 
-pub use self::rows::{Item, LeftOut, Reason, Source};
+pub use self::rows::{Item, LeftOut, Reason, Source, Suspicion};
 
 /// Why a file cannot be imported at all. No variant quotes the file, which is full of secrets.
 #[derive(Debug, thiserror::Error)]
@@ -34,6 +34,11 @@ pub enum ReadError {
          add one, such as name,url,username,password"
     )]
     NoHeader,
+    #[error(
+        "line {0} is another header, so the rows below it have other columns; import each part as \
+         a file of its own"
+    )]
+    SecondHeader(usize),
     #[error("its header has more than one {0} column; rename those that are not meant")]
     SameColumns(&'static str),
     #[error(
@@ -89,6 +94,13 @@ pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
     }
 }
 
+/// Whether the code page in `hints` would change a file that reads well as UTF-8. A short legacy
+/// file can do so by chance, so this is only a reason to warn.
+pub fn overrides_utf8(bytes: &[u8], hints: Hints) -> bool {
+    let named = decode(bytes, hints.encoding);
+    matches!((named, decode(bytes, None)), (Ok(named), Ok(plain)) if named != plain)
+}
+
 /// The code page that `label` names, by its WHATWG labels and those that Windows users know.
 pub fn encoding(label: &str) -> Result<&'static Encoding, String> {
     let label = match label.to_ascii_lowercase().as_str() {
@@ -104,7 +116,8 @@ pub fn encoding(label: &str) -> Result<&'static Encoding, String> {
 }
 
 fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Zeroizing<String>, ReadError> {
-    match named.filter(|_| Encoding::for_bom(bytes).is_none()) {
+    let is_json = bytes.trim_ascii_start().starts_with(b"{") && str::from_utf8(bytes).is_ok();
+    match named.filter(|_| Encoding::for_bom(bytes).is_none() && !is_json) {
         Some(encoding) => encoding
             .decode_without_bom_handling_and_without_replacement(bytes)
             .map(|text| Zeroizing::new(text.into_owned()))
@@ -168,6 +181,10 @@ mod tests {
         let hints = Hints { encoding: encoding("cp1252").ok(), trim: false };
         assert_eq!(logins(&read(legacy, hints).unwrap()), [["a.example", "", "café"]]);
 
+        assert!(!overrides_utf8(legacy, hints) && overrides_utf8(CLEAN.as_bytes(), hints));
+        let json = r#"{"items": [{"type": 1, "name": "a", "login": {"password": "café"}}]}"#;
+        assert_eq!(logins(&read(json.as_bytes(), hints).unwrap()), [["a", "", "café"]]);
+
         let padded = b"url, password\na.example, two words\n";
         assert!(error(padded).contains("--trim"));
         let hints = Hints { encoding: None, trim: true };
@@ -180,6 +197,12 @@ mod tests {
             ("url,password\r\na,1\r\n\r\nb,\"hunter2\nc,3\n", "line 4 has a stray or unclosed"),
             ("url,password\na,\"x\ny\"\nb,\"hunter2\"!\n", "line 4 has a stray or unclosed"),
             ("a.example,bo,hunter2\n", "no header"),
+            (
+                "url,password,name\na.example,1,\nname,url,password\nb,b,hunter2\n",
+                "line 3 is another",
+            ),
+            ("url,password\na.example,1name,url,password\nb,hunter2\n", "line 2 is another"),
+            ("url,password\nname;password\nb;hunter2\n", "line 2 is another"),
             ("url,password,Password\na,hunter2,x\n", "more than one password column"),
             ("{\"items\": [hunter2", "line 1, column 12"),
             ("{\"encrypted\": true, \"data\": \"hunter2\"}", "encrypted Bitwarden"),
@@ -213,6 +236,16 @@ mod tests {
             [(1, AboveHeader), (4, ExtraCells), (5, NotALogin), (6, NoPassword), (7, Header)];
         let more = [(8, NoSite), (10, Reference), (11, CutShort)];
         assert_eq!(reasons(&source), [&rows[..], &more].concat());
+    }
+
+    #[test]
+    fn a_row_that_lacks_a_cell_is_not_quoted_and_one_like_a_header_is_kept() {
+        let source = source(
+            "name,url,username,password\nMy Bank,bo,hunter2\nAccount,a.example,user,password\n",
+        );
+        assert_eq!(logins(&source), [["a.example", "user", "password"]]);
+        assert_eq!(reasons(&source), [(2, Reason::MissingCells)]);
+        assert!(!format!("{:?}", source.left_out).contains("hunter2"));
     }
 
     #[test]

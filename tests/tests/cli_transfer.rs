@@ -98,6 +98,13 @@ fn an_import_overwrites_only_when_told_and_a_second_run_changes_nothing() {
     assert_eq!(phone.ok("get a.example"), "one");
     phone.ok("change a.example --undo");
     assert_eq!(phone.ok("get a.example"), mine);
+
+    phone.ok("alias a.example same.example");
+    let quoted = mine.replace('"', "\"\"");
+    phone.write("in.csv", format!("url,password\nsame.example,\"{quoted}\"\na.example,one \n"));
+    let report = phone.json("import in.csv --overwrite");
+    assert_eq!((&report["already_present"], reasons(&report)), (&json!(0), vec!["busy"]));
+    assert_eq!(report["warnings"][0]["warning"], "white-space");
 }
 
 #[test]

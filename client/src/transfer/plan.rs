@@ -67,6 +67,16 @@ impl<'a> Planner<'a> {
         Ok(Self { identity, overwrite, entries, changed, offered, marks, unmarked, plan })
     }
 
+    /// Rows for aliases go last, so that they are judged by the password that their entry ends with.
+    pub fn in_order<'i>(&self, items: &'i [Item]) -> Vec<&'i Item> {
+        let mut items: Vec<_> = items.iter().collect();
+        items.sort_by_cached_key(|item| {
+            let entry = self.entries.get(&name(&item.site, &item.login));
+            entry.is_some_and(|entry| entry.links.alias_of.is_some())
+        });
+        items
+    }
+
     pub fn take(&mut self, item: &Item) -> Result<(), EntryError> {
         let name = name(&item.site, &item.login);
         let refusal = match self.offered.get(&name) {

@@ -53,12 +53,23 @@ pub enum Reason {
     AboveHeader,
     Header,
     ExtraCells,
+    MissingCells,
     CutShort,
     TooLarge,
     Repeated,
     DiffersInFile,
     DiffersInAccount,
     Busy,
+}
+
+/// Why a password may have been damaged before it reached us.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Suspicion {
+    Spreadsheet,
+    HtmlEscape,
+    Unreadable,
+    WhiteSpace,
 }
 
 /// A row as another manager wrote it.
@@ -150,21 +161,31 @@ impl Item {
         LeftOut { position: self.position, site, login, reason }
     }
 
-    /// Why the password may have been damaged before it reached us, if it looks so.
-    pub fn suspicion(&self) -> Option<&'static str> {
+    pub fn suspicion(&self) -> Option<Suspicion> {
         let text = self.password.expose();
         let is_float = text.contains("E+") && text.replace(',', ".").parse::<f64>().is_ok();
         if is_float || ["#NAME?", "#VALUE!", "#REF!", "#ERROR!"].contains(&text) {
-            Some("looks as if a spreadsheet rewrote it")
+            Some(Suspicion::Spreadsheet)
         } else if ["&amp;", "&lt;", "&gt;", "&quot;"].iter().any(|escape| text.contains(escape)) {
-            Some("holds an HTML escape, as exports copied from a web page do")
+            Some(Suspicion::HtmlEscape)
         } else if text.contains('\u{fffd}') {
-            Some("holds a character that another program could not read")
+            Some(Suspicion::Unreadable)
         } else if text.trim() != text {
-            Some("starts or ends with white space")
+            Some(Suspicion::WhiteSpace)
         } else {
             None
         }
+    }
+}
+
+impl fmt::Display for Suspicion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Spreadsheet => "it looks as if a spreadsheet rewrote it",
+            Self::HtmlEscape => "it holds an HTML escape, as exports copied from a web page do",
+            Self::Unreadable => "it holds a character that another program could not read",
+            Self::WhiteSpace => "it starts or ends with white space",
+        })
     }
 }
 
@@ -181,6 +202,7 @@ impl fmt::Display for Reason {
             Self::ExtraCells => {
                 "it has more cells than the header; quote any that holds a separator"
             }
+            Self::MissingCells => "it has too few cells to reach the password's column",
             Self::CutShort => "the file ends in the middle of it; export again",
             Self::TooLarge => "it is too large for an entry",
             Self::Repeated => "an earlier row has the same site, login and password",

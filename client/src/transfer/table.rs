@@ -54,6 +54,9 @@ pub(super) fn read(text: &str, trim: bool) -> Result<Source, ReadError> {
         let cells: Vec<&str> =
             record.iter().map(|cell| if trim { cell.trim() } else { cell }).collect();
         if !std::mem::take(&mut is_header) && cells.iter().any(|cell| !cell.trim().is_empty()) {
+            if header.is_rivalled_by(raw, &cells) {
+                return Err(ReadError::SecondHeader(line));
+            }
             if header.is_padded
                 && cells.get(header.password).is_some_and(|cell| cell.trim() != *cell)
             {
@@ -142,13 +145,30 @@ impl Header {
         Ok(None)
     }
 
+    fn is_repeated_by(&self, cells: &[&str]) -> bool {
+        cells.iter().map(|cell| key(cell)).eq(self.keys.iter().cloned())
+    }
+
+    /// Whether this row begins another file, whose columns mean other things. A login can be
+    /// called "Account" and have the password "password", but it would have an address.
+    fn is_rivalled_by(&self, raw: &str, cells: &[&str]) -> bool {
+        cells.iter().any(|cell| PASSWORD.contains(&key(cell).as_str()) || cells.len() == 1)
+            && (!raw.contains('.') || cells.len() > self.keys.len())
+            && !self.is_repeated_by(cells)
+            && !matches!(Self::find(raw), Ok(None))
+    }
+
     fn add_row(&self, source: &mut Source, position: usize, cells: &[&str], is_ended: bool) {
-        if cells.iter().map(|cell| key(cell)).eq(self.keys.iter().cloned()) {
+        if self.is_repeated_by(cells) {
             return source.skip(position, Reason::Header);
         }
         // Even an empty extra cell shows that the cells have shifted, and a password with them.
         if cells.len() > self.keys.len() {
             return source.skip(position, Reason::ExtraCells);
+        }
+        // One that lacks a cell may have its password in the login's, which a report would show.
+        if cells.len() <= self.password {
+            return source.skip(position, Reason::MissingCells);
         }
         if !is_ended && cells.len() < self.keys.len() && cells.len() == self.password + 1 {
             return source.skip(position, Reason::CutShort);

@@ -67,6 +67,12 @@ impl Import {
         let hints = Hints { encoding: self.encoding, trim: self.trim };
         let source =
             transfer::read(&bytes, hints).map_err(|error| FileError::new(&self.file, error))?;
+        if transfer::overrides_utf8(&bytes, hints) {
+            output::warning(
+                "the file also reads as UTF-8; if that is what it is, --encoding garbles its \
+                 passwords, so import it again without, and with --overwrite",
+            );
+        }
         let plan = self.store(&mut account::open()?, &source.items)?;
         let report = Report::new(source, plan, self.dry_run);
         output.result(&report, || report.print())?;
@@ -109,7 +115,7 @@ impl Import {
             let is_needed = !session.list()?.is_empty() && !items.is_empty();
             let account = if is_needed { session.export()? } else { Vec::new() };
             let mut planner = Planner::new(session.identity(), account, self.overwrite)?;
-            for (done, item) in (1..).zip(items) {
+            for (done, item) in (1..).zip(planner.in_order(items)) {
                 planner.take(item)?;
                 progress(done, items.len());
             }

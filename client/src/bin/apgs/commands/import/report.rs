@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use apgs::transfer::plan::Plan;
-use apgs::transfer::{LeftOut, Source};
+use apgs::transfer::{LeftOut, Source, Suspicion};
 use apgs_protocol::text::printable;
 use serde::Serialize;
 
@@ -31,7 +31,7 @@ struct Warning {
     position: usize,
     site: String,
     login: String,
-    warning: &'static str,
+    warning: Suspicion,
 }
 
 impl Report {
@@ -67,7 +67,7 @@ impl Report {
         section("Fields left out, since APGS has no place for them", fields)?;
         let warnings = self.warnings.iter();
         let warnings = warnings.map(|row| {
-            format!("{}: it {}", self.row(row.position, &row.site, &row.login), row.warning)
+            format!("{}: {}", self.row(row.position, &row.site, &row.login), row.warning)
         });
         section("Passwords to check at their sites", warnings)?;
         let replaced = (!self.replaced.is_empty()).then(|| self.places(&self.replaced));
