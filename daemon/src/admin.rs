@@ -5,6 +5,7 @@ mod check;
 pub mod frame;
 pub mod message;
 pub mod offline;
+mod owner;
 mod rotation;
 pub mod socket;
 

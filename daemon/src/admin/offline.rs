@@ -1,18 +1,15 @@
 //! What `adminctl` does to the store by itself, while the daemon is down.
 
-use std::fs;
 use std::io;
-use std::os::unix::fs::{MetadataExt, lchown};
 use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
 
 use super::message::{Failure, Request};
+use super::owner::Owner;
 use super::socket::own_uid;
 use super::{Admin, frame};
 use crate::audit::MissingAnchor;
 use crate::clock::SystemClock;
 use crate::config::Config;
-use crate::files::{FileError, cannot};
 use crate::master_key::MasterKeys;
 use crate::metrics::Metrics;
 use crate::startup::{StartError, assemble};
@@ -43,7 +40,7 @@ pub(crate) async fn with_table<T>(
     work: impl AsyncFnOnce(Table, Metrics) -> Result<T, Failure>,
 ) -> Result<T, Failure> {
     let (keys, metrics) = (MasterKeys::read(&config.path(&config.master_key))?, Metrics::new());
-    let owners = [&config.store.directory, &config.audit.directory].map(|path| Owner::of(path));
+    let owners = [Owner::of(&config.store.directory)?, Owner::of(&config.audit.directory)?];
     let outcome = async {
         let store = store::open(config, &metrics).await?;
         let outcome = work(Table::new(store.clone(), keys), metrics).await;
@@ -73,40 +70,4 @@ async fn answer(
     let outcome = admin.answer(request, own_uid(), replies).await;
     admin.service.audit.close();
     outcome
-}
-
-/// The service's user, as shown by one of its folders or by the folder above.
-struct Owner {
-    folder: PathBuf,
-    uid: u32,
-    gid: u32,
-}
-
-impl Owner {
-    /// `None` if nothing will need handing back. A state folder that is root's as a whole,
-    /// systemd hands over by itself at the next start.
-    fn of(folder: &Path) -> Option<Self> {
-        let mut nearby = folder.ancestors().take(2).flat_map(fs::metadata);
-        let owned = nearby.find(|metadata| metadata.uid() != 0).filter(|_| own_uid() == 0)?;
-        Some(Self { folder: folder.to_owned(), uid: owned.uid(), gid: owned.gid() })
-    }
-
-    fn reclaim(&self) -> Result<(), FileError> {
-        let mut paths = Vec::from_iter(fs::canonicalize(&self.folder));
-        while let Some(path) = paths.pop() {
-            let mut reclaim = || {
-                let metadata = fs::symlink_metadata(&path)?;
-                if metadata.is_dir() {
-                    paths.extend(fs::read_dir(&path)?.flatten().map(|entry| entry.path()));
-                }
-                // A second name could be a link to any file on this disk.
-                match metadata.uid() == 0 && (metadata.is_dir() || metadata.nlink() == 1) {
-                    true => lchown(&path, Some(self.uid), Some(self.gid)),
-                    false => Ok(()),
-                }
-            };
-            reclaim().map_err(cannot("hand back", &path))?;
-        }
-        Ok(())
-    }
 }
