@@ -25,6 +25,8 @@ pub enum Command {
     },
     /// Show one account
     Show(Target),
+    /// Let a recovery key that a restore suspended work again; the account stays frozen
+    ReinstateKey(Target),
 }
 
 #[derive(Args)]
@@ -45,6 +47,7 @@ impl Command {
                 list(context, Filter { state, inactive: inactive.map(|span| span.as_secs()) })
             }
             Self::Show(target) => target.act(context, Action::Show),
+            Self::ReinstateKey(target) => target.act(context, Action::ReinstateKey),
         }
     }
 }
@@ -119,9 +122,13 @@ pub fn parse_span(text: &str) -> std::result::Result<Duration, String> {
 }
 
 fn state(account: &AccountView) -> String {
-    match (account.state, account.erased_in) {
+    let state = match (account.state, account.erased_in) {
         (State::Locked, _) => format!("locked for {}", span(account.locked_for)),
         (_, Some(seconds)) => format!("purging, erased in {}", span(seconds)),
         (state, None) => name(&state),
+    };
+    match account.recovery_key_suspended {
+        true => format!("{state}; its recovery key is suspended, since a restore brought it back"),
+        false => state,
     }
 }

@@ -152,6 +152,7 @@ fn report(restored: &Restored) -> Result {
         (&restored.frozen, "Frozen again"),
         (&restored.reopened, "Opened again"),
         (&restored.rekeyed, "Frozen, since they were re-keyed or their profile changed later"),
+        (&restored.suspended_keys, "Their recovery key was replaced later; only you can open them"),
         (&restored.lost_changes, "Later changes to their entries are lost"),
         (&restored.lost_accounts, "Registered later, and lost"),
     ] {

@@ -50,7 +50,7 @@ fn in_memory(criterion: &mut Criterion) {
     let (header, binding) = (credentials.to_header(), credentials.binding());
     let limiter = Limiter::new(u32::MAX, u32::MAX, clock);
     let entries = Entries { entries: vec![owner.entry(&owner.identity(), 0, false)] };
-    let reply = Reply { revision: 1, failures: 0, result: entries };
+    let reply = Reply { revision: 1, failures: 0, restored: None, result: entries };
 
     group.bench_function("limiter", |b| b.iter(|| limiter.check(rand::random::<u32>()).unwrap()));
     group.bench_function("issue challenge", |b| b.iter(|| challenges.issue()));

@@ -6,6 +6,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use apgs_protocol::derivation::CardId;
+use apgs_protocol::reply::Restoration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +33,9 @@ pub(crate) struct Settings {
     pub card_id: CardId,
     /// The highest revision seen.
     pub revision: u64,
+    /// The server's last restore, once that is known to have undone nothing seen.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restored: Option<Restoration>,
     /// The highest generation of recovery key seen.
     pub key_generation: u32,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -58,6 +62,7 @@ impl Settings {
             card,
             card_id,
             revision: 0,
+            restored: None,
             key_generation: 1,
             rekeying: None,
             changing_passphrase: None,

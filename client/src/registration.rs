@@ -181,16 +181,18 @@ impl Registration {
         question: Option<&ChosenQuestion>,
     ) -> Result<Option<u64>, Error> {
         let found = self.server.call(identity, None, None, Operation::Account, &NoArguments {});
-        let Reply::<Result<AccountState, _>> { revision, result, .. } = match found {
+        let Reply::<Result<AccountState, _>> { revision, restored, result, .. } = match found {
             Err(error) if error.code() == Some(Code::NoAccount) => return Ok(None),
             found => found?,
         };
         result?;
-        let Some(question) = question.cloned() else { return Ok(Some(revision)) };
+        // Beyond a restore, the first session takes it from here.
+        let seen = |revision| Some(restored.map_or(revision, |restored| restored.revision));
+        let Some(question) = question.cloned() else { return Ok(seen(revision)) };
         let change = ChangeProfile { revision, question: Some(question), ..Default::default() };
         let reply = self.server.call(identity, Some(key), None, Operation::Profile, &change)?;
         let Done {} = reply.result?;
-        Ok(Some(reply.revision))
+        Ok(seen(reply.revision))
     }
 
     fn settle(self, identity: &Identity, revision: u64) -> Result<(), Error> {

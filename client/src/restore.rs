@@ -38,6 +38,7 @@ pub fn restore(
                     let account: &AccountState = state.insert(reply.result?);
                     account.recovery_key.verify(&identity)?;
                     settings.revision = reply.revision;
+                    settings.restored = reply.restored;
                     settings.key_generation = account.recovery_key.generation;
                 }
             }
@@ -49,6 +50,10 @@ pub fn restore(
         let successor = old.rekeying.map(|rekeying| rekeying.new);
         if old.card_id == settings.card_id || successor == Some(settings.card_id) {
             settings.revision = settings.revision.max(old.revision);
+            if settings.restored != old.restored {
+                // The next session compares that restore with what this home had seen before it.
+                (settings.revision, settings.restored) = (old.revision, old.restored);
+            }
             settings.key_generation = settings.key_generation.max(old.key_generation);
             (settings.rekeying, settings.next_key) = (old.rekeying, old.next_key);
         } else if old.server != settings.server || server.has_account(old.card_id)? {

@@ -227,9 +227,9 @@ fn unseal<Sealed: DeserializeOwned, T>(
     sealed: &bytes::Blob,
     wrap: impl FnOnce(Sealed) -> T,
 ) -> Result<Reply<T>, Error> {
-    let Reply { revision, failures, result } =
+    let Reply { revision, failures, restored, result } =
         reply::open(&identity.verifier(), binding, sealed).map_err(Error::misbehaving)?;
-    Ok(Reply { revision, failures, result: wrap(result) })
+    Ok(Reply { revision, failures, restored, result: wrap(result) })
 }
 
 fn plain<T: DeserializeOwned>(response: Response) -> Result<T, Error> {

@@ -13,6 +13,7 @@ use apgs_protocol::auth::{Challenge, Operation};
 use apgs_protocol::derivation::{CardSecret, Identity, Passphrase};
 use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryKey;
+use apgs_protocol::reply::Restoration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -39,8 +40,12 @@ pub struct Session {
     notify: Box<dyn FnMut(Notice) + Send>,
     /// The highest revision seen, by this home before the session or by the session since.
     highest: u64,
+    /// The last restore that is known to have undone none of those.
+    harmless_restore: Option<Restoration>,
     /// The revision in the last reply.
     latest: u64,
+    /// The restore in the last reply.
+    latest_restore: Option<Restoration>,
     /// The revision in the first reply of the current attempt, which its write names.
     read_at: Option<u64>,
     /// Whether the current operation has sent a write.
@@ -58,7 +63,7 @@ pub enum Notice {
     Rollback {
         /// The highest revision seen before.
         seen: u64,
-        /// The server's revision.
+        /// The revision that the server went back to.
         now: u64,
     },
     /// This many wrong passphrases were tried since the last right one.
@@ -99,7 +104,9 @@ impl Session {
             prefetched: Some(challenge),
             notify: Box::new(notify),
             highest: settings.revision,
+            harmless_restore: settings.restored,
             latest: settings.revision,
+            latest_restore: settings.restored,
             read_at: None,
             wrote: false,
             rollback_told: false,
@@ -165,7 +172,7 @@ impl Session {
         self.wrote |= operation.is_signed();
         let reply =
             self.server.call(identity, key, self.prefetched.take(), operation, arguments)?;
-        self.observe(reply.revision);
+        self.observe(reply.revision, reply.restored);
         match reply.failures.saturating_sub(std::mem::take(&mut self.own_failures)) {
             0 => {}
             failures => (self.notify)(Notice::Failures(failures)),
@@ -175,15 +182,22 @@ impl Session {
 
     /// Compares with what was known before the request, not with the file: another process may
     /// have stored a later revision while this reply was on its way.
-    fn observe(&mut self, revision: u64) {
-        self.latest = revision;
+    fn observe(&mut self, revision: u64, restored: Option<Restoration>) {
+        (self.latest, self.latest_restore) = (revision, restored);
         self.read_at.get_or_insert(revision);
-        if revision < self.highest && !std::mem::replace(&mut self.rollback_told, true) {
-            (self.notify)(Notice::Rollback { seen: self.highest, now: revision });
+        let unseen = restored.filter(|_| restored != self.harmless_restore);
+        let lowest = unseen.map_or(revision, |it| it.cut(self.harmless_restore).min(revision));
+        let went_back = lowest < self.highest;
+        if went_back && !std::mem::replace(&mut self.rollback_told, true) {
+            (self.notify)(Notice::Rollback { seen: self.highest, now: lowest });
         }
-        if revision > self.highest {
-            self.highest = revision;
+        let harmless = unseen.filter(|_| !went_back);
+        if revision > self.highest || harmless.is_some() {
+            self.highest = self.highest.max(revision);
+            self.harmless_restore = harmless.or(self.harmless_restore);
             let remembered = self.remember(|settings| {
+                let spares_file = |it: &Restoration| it.cut(settings.restored) >= settings.revision;
+                settings.restored = harmless.filter(spares_file).or(settings.restored);
                 settings.revision = settings.revision.max(revision);
                 settings.changing_passphrase.take_if(|named| *named < revision);
             });

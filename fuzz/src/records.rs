@@ -31,7 +31,7 @@ pub fn run(input: &[u8]) -> bool {
         [] => false,
         [KEY_FILE, bytes @ ..] => key_file(bytes).is_some(),
         [SEALED, sealed @ ..] => {
-            SEALER.open(&NAME, sealed).inspect(|opened| assert_eq!(**opened, PLAINTEXT)).is_ok()
+            SEALER.open(&NAME, sealed).inspect(|opened| assert_eq!(&opened[..], PLAINTEXT)).is_ok()
         }
         [kind, plaintext @ ..] => is_well_formed(*kind, plaintext),
     }

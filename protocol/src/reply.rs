@@ -23,9 +23,32 @@ pub struct Reply<T> {
     pub revision: u64,
     /// Wrong passphrases since the last success.
     pub failures: u32,
+    /// The last time that the account was restored from a backup, if it ever was.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restored: Option<Restoration>,
     /// The operation's result, or the [`Problem`](crate::problem::Problem) that stopped it.
     #[serde(flatten)]
     pub result: T,
+}
+
+/// A restore from a backup. It shows a loss even after new writes have caught the revision up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Restoration {
+    /// When, in milliseconds since 1970. This tells one restore from another.
+    pub time: u64,
+    /// When the backup was taken.
+    pub backup_time: u64,
+    /// The account's revision in the backup.
+    pub revision: u64,
+}
+
+impl Restoration {
+    /// The revision beyond which it has undone changes, for a client that last knew of `earlier`.
+    pub fn cut(&self, earlier: Option<Self>) -> u64 {
+        // A backup from before that restore has nothing that followed it.
+        let undone = earlier.filter(|earlier| self.backup_time < earlier.time);
+        undone.map_or(self.revision, |earlier| earlier.revision.min(self.revision))
+    }
 }
 
 /// The result of an operation that has nothing to report.

@@ -136,7 +136,7 @@ fn a_reply_opens_only_for_its_request() {
     let bind = |opaque, body: &[u8]| {
         Binding::new(Challenge::new([opaque; 32], 5), owner.card_id(), Operation::Lookup, body)
     };
-    let reply = Reply { revision: 3, failures: 0, result: Done {} };
+    let reply = Reply { revision: 3, failures: 0, restored: None, result: Done {} };
     let sealed = reply::seal(&owner.verifier(), &bind(1, b"a"), None, &reply);
     let open = |binding| reply::open::<Done>(&owner.verifier(), &binding, &sealed);
     assert_eq!(open(bind(1, b"a")).unwrap().revision, 3);

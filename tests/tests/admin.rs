@@ -33,8 +33,8 @@ fn status_and_accounts_show_counts_and_no_secret() {
     let national = format!("0{}", &user.phone[3..]);
     let account = daemon.admin_json(&["account", "show", "--phone", &national]);
     let fields: Vec<_> = account.as_object().unwrap().keys().map(String::as_str).collect();
-    let expected = "bytes created entries erased_in id last_seen locked_for phone revision state \
-                    wrong_passphrases";
+    let expected = "bytes created entries erased_in id last_seen locked_for phone \
+                    recovery_key_suspended revision state wrong_passphrases";
     assert_eq!(fields.join(" "), expected);
     assert_eq!((&account["phone"], &account["entries"]), (&json!(user.phone), &json!(1)));
 
@@ -137,6 +137,12 @@ fn a_purge_by_inactivity_spares_whoever_may_have_been_active() {
     assert_eq!(ids(&erased), [&id]);
     assert_eq!(code(idle.account()), Some(Code::NoAccount));
     active.account().unwrap();
+
+    // Cancelling with the recovery key is a sign of life too.
+    daemon.advance(32 * DAY);
+    assert_eq!(daemon.admin_json(&["purge", "--inactive", "30d", "--yes"])[0]["state"], "purging");
+    active.with_recovery_key().unfreeze().unwrap();
+    assert_eq!(daemon.admin_json(&["purge", "--inactive", "30d", "--yes"]), json!([]));
 }
 
 #[test]

@@ -6,10 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use apgs_protocol::auth::Operation;
+use apgs_protocol::derivation::Passphrase;
 use apgs_protocol::message::ChangeProfile;
 use apgs_protocol::problem::Code;
+use apgs_protocol::recovery::RecoveryKey;
 use apgs_protocol::reply::Done;
-use apgs_tests::raw::{User, code, new_entry, question};
+use apgs_tests::phone::Phone;
+use apgs_tests::raw::{ANSWER, PASSPHRASE, User, code, new_entry, question};
 use apgs_tests::{Daemon, admin, binary, wire};
 use apgsd::audit::Segment;
 use apgsd::store::{Change, Commit, Expect};
@@ -148,7 +151,8 @@ fn what_happened_since_is_applied_again_or_reported() {
         stale.sort();
         let expected = json!({
             "erased": [ids[0]], "purging": [ids[1]], "frozen": [ids[2]], "reopened": [ids[3]],
-            "rekeyed": stale, "lost_changes": [ids[6]], "lost_accounts": [late], "warnings": [],
+            "rekeyed": stale, "suspended_keys": [], "lost_changes": [ids[6]],
+            "lost_accounts": [late], "warnings": [],
         });
         assert_eq!(report, expected);
         assert_eq!(code(erased.account()), Some(Code::NoAccount));
@@ -162,6 +166,86 @@ fn what_happened_since_is_applied_again_or_reported() {
     daemon.advance(8 * DAY);
     assert_eq!(code(purged.account()), Some(Code::NoAccount));
     relented.account().unwrap();
+}
+
+#[test]
+fn a_restore_is_noticed_although_another_device_has_caught_the_revision_up() {
+    let mut daemon = Daemon::start();
+    let phone = Phone::registered(&daemon);
+    let old = phone.ok("get example.com --create");
+    let other = phone.restored("kit/card-backup.txt");
+    daemon.admin(&["backup", "saved"]).ok();
+    phone.ok("get lost.example --create");
+    let third = phone.restored("kit/card-backup.txt");
+    for site in ["c.example", "d.example"] {
+        third.ok(&format!("get {site} --create"));
+    }
+    daemon.admin(&["backup", "later"]).ok();
+    restore(&mut daemon, "saved");
+
+    // This one had seen nothing that was lost.
+    for site in ["a.example", "b.example"] {
+        assert!(!other.run(&format!("get {site} --create")).stderr.contains("GONE BACK"));
+    }
+    assert_eq!(other.run("get example.com").stderr, "");
+    assert_eq!(phone.restored("kit/card-backup.txt").run("get example.com").stderr, "");
+
+    phone.ok("restore SERVER --card file:card --backup kit/card-backup.txt");
+    for _ in 0..2 {
+        assert_eq!(phone.run("get example.com").ok_saying("HAS GONE BACK"), old);
+    }
+    phone.ok("account accept-rollback");
+    assert_eq!(phone.run("get example.com").stderr, "");
+
+    // A later backup from before that restore has a higher revision, and yet lacks its entries.
+    restore(&mut daemon, "later");
+    other.run("get example.com").ok_saying("HAS GONE BACK");
+}
+
+#[test]
+fn a_replaced_recovery_key_that_a_restore_brings_back_opens_nothing() {
+    let mut daemon = Daemon::embedded("");
+    let user = User::register(&daemon);
+    let (password, thief) = (user.create(SITE).unwrap(), user.with_recovery_key());
+    daemon.admin(&["backup", "saved"]).ok();
+    let new_key = RecoveryKey::generate(2048).unwrap().public();
+    let recovery = Some(new_key.enrol(&user.identity, &Passphrase::new(PASSPHRASE), 2));
+    let mut change = ChangeProfile { revision: 2, recovery, ..Default::default() };
+    thief.call::<Done>(Operation::Profile, &change).unwrap();
+
+    let id = daemon.account_id(&user.phone);
+    assert_eq!(restore(&mut daemon, "saved")["suspended_keys"], json!([id]));
+    let shown = daemon.admin_json(&["account", "show", "--phone", &user.phone]);
+    assert_eq!(shown["recovery_key_suspended"], true);
+    change.revision = user.account().unwrap().revision;
+    let attempts = [
+        code(thief.unfreeze()),
+        code(thief.purge(true)),
+        thief.recover(ANSWER).code(),
+        code(thief.rekey_to(&user.with_new_card())),
+        code(thief.call::<Done>(Operation::Profile, &change)),
+        code(thief.password(SITE)),
+    ];
+    assert_eq!(attempts, [Some(Code::Frozen); 6]);
+
+    // Its tries came from the number's five, not from the five that a key has besides.
+    for _ in 0..3 {
+        assert_eq!(user.recover("wrong").code(), Some(Code::Refused));
+    }
+    assert_eq!(thief.recover("wrong").code(), Some(Code::RateLimited));
+
+    daemon.admin(&["account", "reinstate-key", "--phone", &user.phone]).ok();
+    assert_eq!(code(user.password(SITE)), Some(Code::Frozen));
+    let owner = user.with_new_card();
+    user.with_recovery_key().rekey_to(&owner).unwrap();
+    assert_eq!(owner.password(SITE).unwrap(), Some(password));
+
+    restore(&mut daemon, "saved");
+    let opened = daemon.admin_json(&["unfreeze", "--phone", &user.phone]);
+    assert_eq!(
+        (&opened["state"], &opened["recovery_key_suspended"]),
+        (&json!("open"), &json!(false))
+    );
 }
 
 #[test]

@@ -20,6 +20,9 @@ fn the_store_audit_log_card_and_home_still_open() {
     daemon.launch();
     let phone = phone_for(&daemon);
     assert_passwords(&phone);
+    let settings: Value = serde_json::from_str(&phone.read("home/settings.json")).unwrap();
+    assert_eq!(settings["restored"]["revision"], 4);
+    assert_eq!(phone.run("get imported.example").stderr, "");
 
     let recover = format!("recover SERVER --phone +821012345678 --question 3 {KEY}");
     assert_eq!(phone.ok(&recover), PASSPHRASE);

@@ -27,9 +27,10 @@ impl Session {
     /// Takes the server's state as the true one, so that a rollback is no longer warned of.
     pub fn accept_rollback(&mut self) -> Result<(), Error> {
         let generation = self.account()?.recovery_key.generation;
-        self.highest = self.latest;
+        (self.highest, self.harmless_restore) = (self.latest, self.latest_restore);
         Ok(self.remember(|settings| {
             (settings.revision, settings.key_generation) = (self.latest, generation);
+            settings.restored = self.latest_restore;
         })?)
     }
 

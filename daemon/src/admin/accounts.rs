@@ -46,6 +46,10 @@ impl Call<'_> {
                 service.unlock(&mut held, actor).await?;
                 return Ok(self.full_view(&held.account, &profile));
             }
+            Action::ReinstateKey if held.account.key_suspended => {
+                service.reinstate_key(&mut held, actor).await?;
+                return Ok(self.full_view(&held.account, &profile));
+            }
             Action::Freeze if !is_frozen => Transition::Freeze,
             Action::Unfreeze if is_frozen => Transition::Unfreeze,
             Action::CancelPurge if is_purging => Transition::StopErasure,
@@ -121,6 +125,7 @@ impl Call<'_> {
             wrong_passphrases: account.guesses.failures,
             locked_for,
             erased_in: self.service.erased_in(account),
+            recovery_key_suspended: account.key_suspended,
         }
     }
 
@@ -139,6 +144,7 @@ fn event(action: Action) -> Event {
         Action::Unlock => Event::Unlock,
         Action::Freeze => Event::Freeze,
         Action::Unfreeze => Event::Unfreeze,
+        Action::ReinstateKey => Event::ReinstateKey,
         Action::CancelPurge => Event::StopErasure,
         Action::Purge { at_once: true, .. } => Event::Erase,
         Action::Purge { .. } => Event::Purge,

@@ -61,6 +61,7 @@ pub enum Action {
     Unlock,
     Freeze,
     Unfreeze,
+    ReinstateKey,
     CancelPurge,
     /// Leaves alone an account that no longer passes `only_if`.
     Purge {
@@ -105,6 +106,7 @@ pub struct AccountView {
     /// Seconds.
     pub locked_for: u64,
     pub erased_in: Option<u64>,
+    pub recovery_key_suspended: bool,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -59,6 +59,7 @@ pub enum Event {
     Update,
     Rekey,
     Profile,
+    ReplaceRecoveryKey,
     Freeze,
     StopErasure,
     // Without one.
@@ -77,6 +78,7 @@ pub enum Event {
     ListAccounts,
     ShowAccount,
     Unlock,
+    ReinstateKey,
     ReadAudit,
     VerifyAudit,
     Backup,
@@ -93,6 +95,7 @@ pub enum Event {
     LogRepaired,
     LogPruned,
     AnchorLost,
+    LossAccepted,
     /// From a later version.
     #[serde(other)]
     Unknown,

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use apgs_protocol::problem::Code;
+
 use crate::audit::{AuditError, Event, Merged, Reader, Record, Timestamp};
 use crate::master_key::MasterKeys;
 use crate::table::{Account, AccountId};
@@ -35,6 +37,8 @@ pub(super) struct Since {
     pub standing: Standing,
     /// The backup has a card, passphrase, number, answer or recovery key that was given up.
     pub stale_secrets: bool,
+    /// The recovery key is among those.
+    pub stale_key: bool,
     pub lost_entries: bool,
 }
 
@@ -102,6 +106,9 @@ impl History {
                     .partition_point(|old| (old.restores, old.revision) <= (restores, revision));
                 changes.insert(at, Change { event, restores, revision, time });
             }
+            // A commit that timed out may have landed, and given-up secrets must not pass unseen.
+            (Some(_), false)
+                if gives_up_secrets(event) && record.outcome == Code::Unavailable.name() => {}
             (Some(revision), false) => {
                 let changes = self.changes.entry(account).or_default();
                 let failed = |old: &Change| (old.event, old.revision) == (event, revision);
@@ -134,11 +141,13 @@ impl Standing {
 impl Since {
     /// Sums up the changes beyond `revision`, at which the account had `standing`.
     pub fn revision(revision: u64, standing: Standing, changes: &[Change]) -> Self {
-        let mut since = Self { standing, stale_secrets: false, lost_entries: false };
+        let mut since =
+            Self { standing, stale_secrets: false, stale_key: false, lost_entries: false };
         for change in
             changes.iter().filter(|change| change.restores > 0 || change.revision > revision)
         {
-            since.stale_secrets |= matches!(change.event, Event::Rekey | Event::Profile);
+            since.stale_key |= change.event == Event::ReplaceRecoveryKey;
+            since.stale_secrets |= gives_up_secrets(change.event);
             since.lost_entries |= change.event == Event::Update;
             since.standing = match (change.event, since.standing) {
                 (Event::Erase, _) | (_, Standing::Erased) => Standing::Erased,
@@ -158,6 +167,10 @@ pub(super) fn is_lost(changes: &[Change]) -> bool {
     has(Event::Register) && !has(Event::Erase)
 }
 
+fn gives_up_secrets(event: Event) -> bool {
+    matches!(event, Event::Rekey | Event::Profile | Event::ReplaceRecoveryKey)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -165,14 +178,25 @@ mod tests {
     const ID: AccountId = AccountId([1; 16]);
 
     /// Each record is two minutes after the one before. The backup has revision 5.
-    fn standing(records: &[(Event, Option<u64>, &'static str)]) -> Standing {
+    fn since(records: &[(Event, Option<u64>, &'static str)]) -> Since {
         let mut history = History::default();
         for (index, &(event, revision, outcome)) in (1..).zip(records) {
             let (time, address) = (Timestamp(index * 120_000), Some([127, 0, 0, 1].into()));
             let record = Record::new(event).account(ID).outcome(outcome);
             history.note(&Record { revision, time, address, ..record }, Timestamp(0));
         }
-        Since::revision(5, Standing::Open, &history.changes[&ID]).standing
+        Since::revision(5, Standing::Open, &history.changes[&ID])
+    }
+
+    fn standing(records: &[(Event, Option<u64>, &'static str)]) -> Standing {
+        since(records).standing
+    }
+
+    #[test]
+    fn a_new_recovery_key_whose_commit_timed_out_counts_and_a_refused_one_does_not() {
+        let replace = |outcome| (Event::ReplaceRecoveryKey, Some(6), outcome);
+        assert!(since(&[replace("ok"), replace("unavailable")]).stale_key);
+        assert!(!since(&[replace("ok"), replace("storage-full")]).stale_key);
     }
 
     #[test]

@@ -8,6 +8,7 @@ use std::fs::File;
 use std::io::Seek;
 use std::path::{Path, PathBuf};
 
+use apgs_protocol::reply::Restoration;
 use serde::Serialize;
 
 use super::replay::{History, Since, Standing, is_lost};
@@ -23,7 +24,9 @@ use crate::master_key::MasterKeys;
 use crate::service::{Actor, Service, Transition};
 use crate::startup::assemble_around;
 use crate::store::{Change, Commit, Expect, StoreError};
-use crate::table::{AccountId, Meta, PendingPurge, Record, Restoring, SmsCode, Stored, Table};
+use crate::table::{
+    Account, AccountId, Meta, PendingPurge, Record, Restoring, SmsCode, Stored, Table,
+};
 
 const BATCH_RECORDS: usize = 1024;
 const BATCH_BYTES: usize = 2 << 20;
@@ -39,6 +42,8 @@ pub struct Restored {
     pub reopened: Vec<AccountId>,
     /// Frozen, since the backup has secrets that their owners have given up.
     pub rekeyed: Vec<AccountId>,
+    /// Those of them whose recovery key was given up, and which only the operator can open.
+    pub suspended_keys: Vec<AccountId>,
     pub lost_changes: Vec<AccountId>,
     pub lost_accounts: Vec<AccountId>,
     pub warnings: Vec<String>,
@@ -70,7 +75,8 @@ pub async fn restore(
             service.audit.record_durably(actor.record(Event::Restore).outcome("started")).await?;
             let marker = begin(&service.table).await?;
             let mut reader = Reader::open(&file, &keys)?;
-            load(&service.table, &mut reader, |read| progress(size + read)).await?;
+            let times = [millis(service.clock.wall()), contents.time.0];
+            load(&service.table, &mut reader, times, |read| progress(size + read)).await?;
             let restored = replay(&service, actor, history, contents).await?;
             service.table.store().scrub(true).await?;
 
@@ -125,6 +131,7 @@ async fn begin(table: &Table) -> Result<Stored<Restoring>, Failure> {
 async fn load(
     table: &Table,
     reader: &mut Reader<&File>,
+    [time, backup_time]: [u64; 2],
     mut progress: impl FnMut(u64),
 ) -> Result<(), Failure> {
     let (sealer, mut changes, mut bytes) = (table.sealer(), Vec::new(), 0);
@@ -135,8 +142,16 @@ async fn load(
             continue;
         }
         // A damaged record stays one, so that its owner is told so, and not that there is none.
-        let plaintext = sealer.open_archived(&key, &sealed);
-        let value = plaintext.map_or(sealed, |plaintext| sealer.seal(&key, &plaintext));
+        let value = sealer.open_archived(&key, &sealed).map_or(sealed, |plaintext| {
+            let account = (key.kind() == Account::KIND).then(|| postcard::from_bytes(&plaintext));
+            match account {
+                Some(Ok(account @ Account { revision, .. })) => {
+                    let restored = Some(Restoration { time, backup_time, revision });
+                    sealer.seal_record(&key, &Account { restored, ..account })
+                }
+                _ => sealer.seal(&key, &plaintext),
+            }
+        });
         bytes += value.len();
         changes.push(Change { key, expect: Expect::Anything, value: Some(value) });
         if changes.len() >= BATCH_RECORDS || bytes >= BATCH_BYTES {
@@ -187,6 +202,8 @@ async fn replay(
         }
         report.lost_changes.extend(since.lost_entries.then_some(id));
         report.rekeyed.extend(since.stale_secrets.then_some(id));
+        report.suspended_keys.extend(since.stale_key.then_some(id));
+        held.account.record.key_suspended |= since.stale_key;
         let (transition, list) = match since.standing {
             Standing::Purging => (Transition::Purge, Some(&mut report.purging)),
             _ if since.stale_secrets => (Transition::Freeze, None),
@@ -215,6 +232,7 @@ impl Restored {
             frozen: Vec::new(),
             reopened: Vec::new(),
             rekeyed: Vec::new(),
+            suspended_keys: Vec::new(),
             lost_changes: Vec::new(),
             lost_accounts: Vec::new(),
             warnings,

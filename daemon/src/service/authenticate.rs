@@ -8,7 +8,7 @@ use apgs_protocol::bytes::Blob;
 use apgs_protocol::derivation::{SiteRandom, Verifier};
 use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryPublicKey;
-use apgs_protocol::reply::{self, Reply};
+use apgs_protocol::reply::{self, Reply, Restoration};
 use serde::Serialize;
 
 use super::accounts::Held;
@@ -33,6 +33,7 @@ pub struct Session {
     /// The generation of the recovery key that signed the request, if one did.
     pub(super) recovery_key: Option<u32>,
     failures: u32,
+    restored: Option<Restoration>,
     address: IpAddr,
 }
 
@@ -55,10 +56,10 @@ impl Service {
         let id = held.account.id;
         // The rare branches are boxed, since this future is copied with every request.
         let recovery_key = match &request.recovery_signature {
-            Some(signature) => {
+            Some(signature) if !held.account.key_suspended => {
                 signing_generation(&Box::pin(self.profile(id)).await?, binding, signature)
             }
-            None => None,
+            _ => None,
         };
         // A thief with the card can use up one quota and one budget, but not the owner's other.
         let budget = if recovery_key.is_some() { Budget::Signed } else { Budget::Plain };
@@ -91,6 +92,7 @@ impl Service {
             revision: held.account.revision,
             recovery_key,
             failures,
+            restored: held.account.restored,
             address: request.address,
         };
         Ok((session, held))
@@ -118,7 +120,8 @@ impl Session {
     }
 
     pub(super) fn seal(&self, random: Option<&SiteRandom>, result: impl Serialize) -> Blob {
-        let reply = Reply { revision: self.revision, failures: self.failures, result };
+        let Self { revision, failures, restored, .. } = *self;
+        let reply = Reply { revision, failures, restored, result };
         reply::seal(&self.verifier, &self.binding, random, &reply)
     }
 
@@ -135,6 +138,7 @@ impl Session {
             return Ok(());
         }
         let detail = match account.erase_at {
+            _ if account.key_suspended => return Err(key_suspended()),
             Some(_) => "It is about to be erased. Its recovery key can cancel that and open it.",
             None => "Its recovery key can open it.",
         };
@@ -145,6 +149,12 @@ impl Session {
         let mismatch = || Refusal::new(Code::Malformed, "The body does not match its digest.");
         self.binding.covers(body).then_some(()).ok_or_else(mismatch)
     }
+}
+
+pub(super) fn key_suspended() -> Refusal {
+    let detail = "It was restored from a backup with a recovery key that had been replaced. Only \
+                  the operator can open it.";
+    Refusal::new(Code::Frozen, detail)
 }
 
 /// The generation of the account's recovery key, if it made this signature.

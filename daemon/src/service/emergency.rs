@@ -5,20 +5,20 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use apgs_protocol::auth::Binding;
+use apgs_protocol::auth::{Binding, Operation};
 use apgs_protocol::message::{ChosenQuestion, Purge, Purged, Recover, Unfreeze, Unfrozen};
 use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::{Envelope, RecoveryPublicKey};
 use tokio::time::Instant;
 
 use super::accounts::Held;
-use super::authenticate::event;
+use super::authenticate::{event, key_suspended};
 use super::lifecycle::Transition;
 use super::tally::{Limit, Scope};
 use super::{Actor, Refusal, Service};
 use crate::audit::Event;
 use crate::phone::PhoneNumber;
-use crate::table::{AccountId, News, Profile};
+use crate::table::{Account, AccountId, News, Profile};
 
 const TRIES_PER_DAY: u32 = 5;
 
@@ -118,7 +118,13 @@ impl Service {
         let mut is_answered = true;
         if let Some(question) = question {
             let place = self.hashers.reserve()?;
-            self.take_try(phone, request.address, is_signed).await?;
+            let signer = profile.as_ref().filter(|_| is_signed);
+            let account = match signer {
+                Some(profile) => self.table.get::<Account>(profile.account).await?,
+                None => None,
+            };
+            let has_own_tries = is_signed && account.is_none_or(|account| !account.key_suspended);
+            self.take_try(phone, request.address, has_own_tries).await?;
             is_answered =
                 place.matches(question, profile.as_ref().map(|known| &known.answer)).await?;
             if let Some(known) =
@@ -143,7 +149,15 @@ impl Service {
                 && now.answer.hash == checked.answer.hash
                 && now.recovery.key.generation == checked.recovery.key.generation
         };
-        self.hold_by_id(checked.id).await?.filter(is_unchanged).ok_or_else(refused)
+        let (held, profile) =
+            self.hold_by_id(checked.id).await?.filter(is_unchanged).ok_or_else(refused)?;
+        // The envelope opens with that key, so it stays here too.
+        let uses_key = needs_key || request.binding.operation() == Operation::Recover;
+        if held.account.key_suspended && uses_key {
+            let record = Actor::Client(request.address).record(event(request.binding.operation()));
+            return Err(self.refuse(record.account(profile.id), key_suspended()));
+        }
+        Ok((held, profile))
     }
 
     /// The recovery key has tries of its own, which no stranger can use up.

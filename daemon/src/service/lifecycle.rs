@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::accounts::Held;
 use super::{Actor, Refusal, Service};
-use crate::audit::Event;
+use crate::audit::{Event, Record};
 use crate::store::StoreError;
 use crate::table::{Account, Guesses, News, PendingPurge, Profile, Stored};
 
@@ -45,8 +45,14 @@ impl Service {
 
         let revision = before.revision + 1;
         let mut changes = self.table.transaction();
-        let after = changes
-            .replace(before, Account { revision, frozen, erase_at, ..before.record.clone() });
+        let key_suspended = before.key_suspended && frozen;
+        let mut after =
+            Account { revision, frozen, erase_at, key_suspended, ..before.record.clone() };
+        // Or the next purge of unused accounts would take this one again.
+        if matches!(transition, Transition::Unfreeze | Transition::StopErasure) {
+            after.last_seen = self.clock.wall().as_secs();
+        }
+        let after = changes.replace(before, after);
         let pending = self.table.key::<PendingPurge>(&before.id.0);
         match erase_at {
             Some(erase_at) => changes.put(pending, &PendingPurge { id: before.id, erase_at }),
@@ -61,11 +67,23 @@ impl Service {
 
     /// Forgets an account's wrong passphrases, and so ends its lock.
     pub async fn unlock(&self, held: &mut Held, actor: Actor) -> Result<(), Refusal> {
-        let (before, none) = (&held.account, Guesses::default());
+        let none = Guesses::default();
+        let unlocked =
+            Account { guesses: none, signed_guesses: none, ..held.account.record.clone() };
+        self.amend(held, unlocked, actor.record(Event::Unlock)).await
+    }
+
+    /// Lets a suspended recovery key count again, so that its owner can re-key through the freeze.
+    pub async fn reinstate_key(&self, held: &mut Held, actor: Actor) -> Result<(), Refusal> {
+        let reinstated = Account { key_suspended: false, ..held.account.record.clone() };
+        self.amend(held, reinstated, actor.record(Event::ReinstateKey)).await
+    }
+
+    /// A change that leaves the revision as it is.
+    async fn amend(&self, held: &mut Held, after: Account, record: Record) -> Result<(), Refusal> {
         let mut changes = self.table.transaction();
-        let unlocked = Account { guesses: none, signed_guesses: none, ..before.record.clone() };
-        let after = changes.replace(before, unlocked);
-        self.commit(changes.urgent(), actor.record(Event::Unlock).account(before.id)).await?;
+        let after = changes.replace(&held.account, after);
+        self.commit(changes.urgent(), record.account(after.id)).await?;
         held.account = after;
         Ok(())
     }

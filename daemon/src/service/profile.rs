@@ -6,6 +6,7 @@ use apgs_protocol::problem::Code;
 use super::authenticate::Session;
 use super::registration::check_recovery;
 use super::{Refusal, Service};
+use crate::audit::{Event, Record};
 use crate::table::{Account, News, Number};
 
 impl Service {
@@ -31,6 +32,7 @@ impl Service {
         if let Some(answer) = answer {
             profile.answer = answer;
         }
+        let event = if recovery.is_some() { Event::ReplaceRecoveryKey } else { Event::Profile };
         if let Some(recovery) = recovery {
             check_recovery(&recovery, profile.recovery.key.generation + 1)?;
             profile.recovery = recovery;
@@ -46,7 +48,7 @@ impl Service {
         let revision = held.account.revision + 1;
         changes.put(self.profile_key(session.id), &profile);
         changes.replace(&held.account, Account { revision, ..held.account.record.clone() });
-        self.commit(&changes, session.record().revision(revision)).await?;
+        self.commit(&changes, Record { event, ..session.record().revision(revision) }).await?;
         Ok(revision)
     }
 }

@@ -217,6 +217,8 @@ impl Account {
             signed_guesses: Guesses::default(),
             frozen: false,
             erase_at: None,
+            restored: None,
+            key_suspended: false,
             last_seen: now,
             entries: 0,
             size: 0,

@@ -9,7 +9,7 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::reply::Done;
 
 use super::accounts::Held;
-use super::authenticate::Session;
+use super::authenticate::{Session, key_suspended};
 use super::lifecycle::Transition;
 use super::registration::{check_keys, check_recovery};
 use super::{CardRequest, Refusal, Service};
@@ -26,7 +26,7 @@ impl Service {
         let allowed = if !request.credentials.is_signed_by(&held.account.write_key) {
             Err(Refusal::new(Code::BadSignature, "Sign it with the key from S and P."))
         } else if needs_recovery_key && session.recovery_key.is_none() {
-            Err(recovery_key_needed())
+            Err(if held.account.key_suspended { key_suspended() } else { recovery_key_needed() })
         } else {
             session.ensure_not_frozen(&held.account)
         };

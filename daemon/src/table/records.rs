@@ -10,6 +10,7 @@ use apgs_protocol::bytes::Blob;
 use apgs_protocol::derivation::{Identifier, LoginTag, SiteRandom, SiteTag, Verifier, WriteKey};
 use apgs_protocol::entry::SealedEntry;
 use apgs_protocol::recovery::Recovery;
+use apgs_protocol::reply::Restoration;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Record;
@@ -63,6 +64,10 @@ pub struct Account {
     pub signed_guesses: Guesses,
     pub frozen: bool,
     pub erase_at: Option<u64>,
+    pub restored: Option<Restoration>,
+    /// A restore brought back a recovery key that the owner had replaced. It counts for nothing
+    /// until the operator reinstates it or lifts the freeze.
+    pub key_suspended: bool,
     /// Seconds since 1970, to within a day.
     pub last_seen: u64,
     pub entries: u32,

@@ -3,9 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use postcard::ser_flavors::Size;
-use zeroize::Zeroizing;
-
 use super::{Record, Sealer, Stored, Table};
 use crate::store::{Change, Commit, Expect, Key, StoreError, Value};
 
@@ -32,12 +29,12 @@ impl<'a> Transaction<'a> {
 
     /// Stores a record where there is none.
     pub fn create<R: Record>(&mut self, key: Key, record: &R) -> &mut Self {
-        self.change(key, Expect::Absent, Some(self.seal(&key, record)))
+        self.change(key, Expect::Absent, Some(self.sealer.seal_record(&key, record)))
     }
 
     /// Replaces the very version that was read, and returns the new one.
     pub fn replace<R: Record>(&mut self, old: &Stored<R>, record: R) -> Stored<R> {
-        let sealed = self.seal(&old.key, &record);
+        let sealed = self.sealer.seal_record(&old.key, &record);
         self.change(old.key, Expect::Value(old.sealed.clone()), Some(sealed.clone()));
         Stored { key: old.key, record, sealed }
     }
@@ -49,7 +46,7 @@ impl<'a> Transaction<'a> {
 
     /// Stores a record whatever is there. For records that their account's version guards.
     pub fn put<R: Record>(&mut self, key: Key, record: &R) -> &mut Self {
-        self.change(key, Expect::Anything, Some(self.seal(&key, record)))
+        self.change(key, Expect::Anything, Some(self.sealer.seal_record(&key, record)))
     }
 
     /// Removes a record whatever is there.
@@ -92,14 +89,5 @@ impl<'a> Transaction<'a> {
     fn change(&mut self, key: Key, expect: Expect, value: Option<Value>) -> &mut Self {
         self.changes.entry(key).or_insert((expect, None)).1 = value;
         self
-    }
-
-    #[expect(clippy::expect_used, reason = "records hold nothing that postcard cannot encode")]
-    fn seal<R: Record>(&self, key: &Key, record: &R) -> Value {
-        // Sized first, so that no growing buffer leaves unwiped copies.
-        let size = postcard::serialize_with_flavor(record, Size::default()).expect("encodable");
-        let mut plaintext = Zeroizing::new(vec![0; size]);
-        postcard::to_slice(record, &mut plaintext).expect("encodable");
-        self.sealer.seal(key, &plaintext)
     }
 }
