@@ -15,7 +15,7 @@ use std::thread::{JoinHandle, Thread};
 
 use apgs_protocol::problem::Code;
 use arc_swap::ArcSwap;
-use crossbeam_queue::ArrayQueue;
+use crossbeam_queue::SegQueue;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -43,7 +43,8 @@ pub struct Audit {
 }
 
 struct Shared {
-    queue: ArrayQueue<Queued>,
+    /// Not a ring of the full size, where each push would miss the processor's cache.
+    queue: SegQueue<Queued>,
     /// Anonymous refusals since the last summary, for each of [`Code::ALL`].
     refusals: Vec<AtomicU64>,
     key: ArcSwap<MasterKey>,
@@ -95,7 +96,7 @@ impl Audit {
         metrics: &Metrics,
     ) -> Result<Self, AuditError> {
         let shared = Arc::new(Shared {
-            queue: ArrayQueue::new(QUEUE),
+            queue: SegQueue::new(),
             refusals: Code::ALL.iter().map(|_| AtomicU64::new(0)).collect(),
             key: ArcSwap::from_pointee(key),
             writable: AtomicBool::new(true),
@@ -150,11 +151,12 @@ impl Audit {
         mut record: Record,
         waiter: Option<oneshot::Sender<()>>,
     ) -> Result<(), Unwritable> {
-        if !self.is_writable() {
+        if !self.is_writable() || self.shared.queue.len() >= QUEUE {
             return Err(Unwritable);
         }
         record.time = self.shared.now();
-        self.shared.queue.push(Queued { record, waiter }).map_err(|_| Unwritable)
+        self.shared.queue.push(Queued { record, waiter });
+        Ok(())
     }
 }
 

@@ -34,7 +34,8 @@ impl Challenges {
     /// The random part of a challenge that is ours and still alive.
     pub fn check(&self, challenge: &Challenge) -> Option<[u8; 16]> {
         let (random, rest) = challenge.as_bytes().split_first_chunk()?;
-        let ours = self.mac(random, challenge.time()).ct_eq(&rest[..16]);
+        let expected = u128::from_ne_bytes(self.mac(random, challenge.time()));
+        let ours = expected.ct_eq(&u128::from_ne_bytes(*rest.first_chunk()?));
         (bool::from(ours) && challenge.time() >= self.floor()).then_some(*random)
     }
 

@@ -233,7 +233,7 @@ async fn scrub(service: Arc<Service>) {
     loop {
         sleep(TICK).await;
         if let Err(error) = service.table.store().scrub(false).await {
-            tracing::error!(%error, "erased data is still in the store's files");
+            tracing::error!(%error, "erased data or dead space is still in the store's files");
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tokio::runtime::Handle;
 
-use crate::audit::{Audit, AuditError, MissingAnchor, Segment};
+use crate::audit::{Audit, AuditError, Event, MissingAnchor, Record, Segment};
 use crate::clock::{Clock, millis};
 use crate::config::{Config, ConfigError};
 use crate::files::FileError;
@@ -102,6 +102,10 @@ pub(crate) fn assemble_around(
     let sealer = table.sealer();
     let key = sealer.current_key().clone();
     let audit = Audit::open(&config, sealer.keys(), key, missing_anchor, clock.clone(), &metrics)?;
+    if table.store().accepted_loss() {
+        let recorded = audit.record(Record::new(Event::LossAccepted));
+        recorded.map_err(|error| StartError::System(error.to_string()))?;
+    }
     let background = Handle::current();
     let parts = Parts { config, table, audit, metrics, clock, background, time, gateway };
     Ok(Arc::new(Service::new(parts)?))

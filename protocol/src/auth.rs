@@ -1,7 +1,7 @@
 //! Challenges, and the credentials that answer them.
 
 use ed25519_dalek::{Signature, Signer, VerifyingKey};
-use subtle::ConstantTimeEq;
+use subtle::{Choice, ConstantTimeEq};
 use zeroize::Zeroizing;
 
 use crate::bytes::{self, fixed_bytes};
@@ -253,9 +253,9 @@ impl Credentials {
 
     /// Checks N, the proof and the MAC, in constant time.
     pub fn proves(&self, identifier: &Identifier, verifier: &Verifier) -> bool {
-        let shown = self.identifier.expose().ct_eq(identifier.expose());
-        let proof = self.proof.ct_eq(&self.binding.proof(verifier));
-        let mac = self.mac.ct_eq(&self.binding.mac(verifier));
+        let shown = same(self.identifier.expose(), identifier.expose());
+        let proof = same(&self.proof, &self.binding.proof(verifier));
+        let mac = same(&self.mac, &self.binding.mac(verifier));
         (shown & proof & mac).into()
     }
 
@@ -275,4 +275,12 @@ impl WriteKey {
     pub fn is_usable(&self) -> bool {
         VerifyingKey::from_bytes(self.as_bytes()).is_ok_and(|key| !key.is_weak())
     }
+}
+
+/// Compares in constant time. `subtle` makes a call for each element, so these are words.
+fn same(a: &[u8; 32], b: &[u8; 32]) -> Choice {
+    let words = |bytes: &[u8; 32]| -> [u64; 4] {
+        std::array::from_fn(|index| u64::from_ne_bytes(bytes.as_chunks().0[index]))
+    };
+    words(a).ct_eq(&words(b))
 }

@@ -116,6 +116,9 @@ pub(crate) use fixed_bytes;
 
 pub(crate) fn serialize<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     match serializer.is_human_readable() {
+        true if bytes.len() <= 48 => {
+            serializer.serialize_str(URL_SAFE_NO_PAD.encode_as_str(bytes, [0; 64][..].as_out()))
+        }
         true => serializer.serialize_str(&encode(bytes)),
         false => serializer.serialize_bytes(bytes),
     }

@@ -4,8 +4,9 @@ use std::fmt;
 
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 use ed25519_dalek::SigningKey;
+use rayon::prelude::*;
 use unicode_normalization::UnicodeNormalization;
-use zeroize::Zeroizing;
+use zeroize::{Zeroize, Zeroizing};
 
 use crate::bytes::fixed_bytes;
 use crate::cipher::{derive_key, hash, mac};
@@ -69,7 +70,7 @@ impl CardSecret {
     /// P. This takes 64 MiB and about a tenth of a second.
     pub fn stretch(&self, passphrase: &Passphrase) -> Stretched {
         let params = Params::new(65_536, 3, 4, Some(32)).expect("the parameters are valid");
-        let mut memory = Zeroizing::new(vec![Block::default(); params.block_count()]);
+        let mut memory = Memory::new(params.block_count());
         let salt = Zeroizing::new(hash(&[b"apgs/1 salt", &self.0]));
         let mut stretched = Stretched([0; 32]);
         Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
@@ -77,10 +78,25 @@ impl CardSecret {
                 passphrase.0.as_bytes(),
                 &*salt,
                 &mut stretched.0,
-                &mut memory[..],
+                &mut memory.0[..],
             )
             .expect("the lengths are within Argon2's limits");
         stretched
+    }
+}
+
+/// Argon2's blocks. On one core, mapping and wiping them would add a quarter to its time.
+struct Memory(Vec<Block>);
+
+impl Memory {
+    fn new(blocks: usize) -> Self {
+        Self((0..blocks).into_par_iter().map(|_| Block::default()).collect())
+    }
+}
+
+impl Drop for Memory {
+    fn drop(&mut self) {
+        self.0.par_iter_mut().for_each(Zeroize::zeroize);
     }
 }
 

@@ -14,7 +14,7 @@ use super::chain::{self, log_key};
 use super::record::FileHeader;
 use super::recovery::recover;
 use super::segment::Lock;
-use super::{AuditError, Event, FORMAT, MissingAnchor, Queued, Record, Segment, Shared};
+use super::{AuditError, Event, FORMAT, MissingAnchor, QUEUE, Queued, Record, Segment, Shared};
 use crate::config::{self, Config};
 use crate::files::{self, FileError, cannot};
 use crate::group_commit::let_crowd_gather;
@@ -132,7 +132,7 @@ impl Writer {
 
     fn collect(&mut self, closing: bool) {
         let queue = &self.shared.queue;
-        self.batch.extend(std::iter::from_fn(|| queue.pop()).take(queue.capacity()));
+        self.batch.extend(std::iter::from_fn(|| queue.pop()).take(QUEUE));
 
         let now = self.shared.clock.monotonic();
         let is_due = now >= self.summarised + SUMMARY_PERIOD && self.shared.writable.load(Relaxed);

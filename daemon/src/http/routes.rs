@@ -11,7 +11,7 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::questions::Catalogue;
 use http::request::Parts;
 use http::{HeaderMap, Method, Request, header};
-use hyper::body::Incoming;
+use hyper::body::{Body, Incoming};
 
 use super::connection::Standing;
 use super::response::{self, Response};
@@ -150,8 +150,8 @@ async fn dispatch(
     }
 }
 
-/// All but a retrieval runs in the background, where it holds no retrieval up and no disconnect
-/// can stop it halfway.
+/// All but a retrieval runs in a task of its own, so that no disconnect can stop it halfway. What
+/// may be slow runs in the background, where it holds no retrieval up.
 async fn dispatch_rare(
     front: &Front,
     route: Route,
@@ -180,6 +180,9 @@ async fn dispatch_rare(
         Route::Write(operation) => {
             let card = card_request(&head.headers, operation, address)?;
             let mut lease = front.room.lease(*card.credentials.binding().card_id());
+            // The usual write costs less than a handshake, and a change of threads would add half.
+            let is_short = operation == Operation::Update
+                && incoming.size_hint().upper().is_some_and(|size| size <= limits.body_size.0);
             let writing = async move {
                 let session = service.admit_write(&card).await?;
                 let reply =
@@ -189,7 +192,10 @@ async fn dispatch_rare(
                     };
                 Ok(response::one_field("sealed", &reply?.0))
             };
-            front.service.detached(writing).await
+            match is_short {
+                true => tokio::spawn(writing).await.unwrap_or_else(|_| Err(Refusal::unavailable())),
+                false => front.service.detached(writing).await,
+            }
         }
         Route::Emergency(operation) => {
             let recovery_signature = recovery_signature(&head.headers)?;

@@ -45,6 +45,9 @@ impl Budget {
 impl Service {
     pub(super) fn ensure_unlocked(&self, account: &Account, budget: Budget) -> Result<(), Refusal> {
         let guesses = budget.of(account);
+        if guesses.failures == 0 {
+            return Ok(());
+        }
         // After a crash service time may have slipped back, which must not lengthen a wait.
         match self.until(guesses.locked_until).min(wait_after(guesses.failures)) {
             Duration::ZERO => Ok(()),

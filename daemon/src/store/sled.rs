@@ -10,6 +10,7 @@
 //! Reads are answered from a cache of our own, so the runtime's threads never wait on the disk.
 //! One thread makes every write, and syncs many at once.
 
+mod census;
 mod database;
 mod engine;
 mod head;
@@ -61,7 +62,7 @@ impl SledStore {
         let until_checked = checking.clone().write_owned().await;
         let check = blocking(move || {
             let _until_checked = until_checked;
-            walk.check_and_warm()
+            on_own_thread("store-check", || walk.check_and_warm())
         });
         if let Ok(checked) = tokio::time::timeout(CHECK_PATIENCE, check).await {
             checked?;
@@ -91,7 +92,10 @@ impl Store for SledStore {
         if let Some(value) = self.engine.cached(&key) {
             return Ok(Some(value));
         }
-        let value = self.on_disk(move |engine| engine.load(&key)).await?;
+        let value = match self.engine.census.rules_out(&key) {
+            true => self.engine.database().map(|_| None)?,
+            false => self.on_disk(move |engine| engine.load(&key)).await?,
+        };
         if value.is_none() {
             // Until the check is over, a record that seems absent may be one that sled has lost.
             drop(self.checking.read().await);
@@ -148,11 +152,15 @@ impl Store for SledStore {
 
     async fn scrub(&self, now: bool) -> Result<(), StoreError> {
         let mut pacing = self.pacing.lock().await;
-        let pending = self.on_disk(|engine| Ok(engine.state.lock().summary.unscrubbed > 0)).await?;
-        if !pending || !(now || pacing.is_due()) {
+        if !(now || pacing.is_due()) || !self.on_disk(|engine| rebuild::is_owed(engine)).await? {
             return Ok(());
         }
-        pacing.time(self.on_disk(rebuild::rebuild)).await
+        let rebuild = |engine: &_| on_own_thread("store-rebuild", || rebuild::rebuild(engine));
+        pacing.time(self.on_disk(rebuild)).await
+    }
+
+    fn accepted_loss(&self) -> bool {
+        self.engine.accepted_loss
     }
 
     fn health(&self) -> Health {
@@ -204,6 +212,19 @@ fn blocking<T: Send + 'static>(
             false => Err(engine::closed()),
         })
     }
+}
+
+/// For work that touches every record. The allocator keeps a thread's half-used pages for that
+/// thread while it lives, so on one of the pool's they would be lost to all others.
+fn on_own_thread(
+    name: &str,
+    work: impl FnOnce() -> Result<(), StoreError> + Send,
+) -> Result<(), StoreError> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().name(name.into()).spawn_scoped(scope, work);
+        let thread = thread.map_err(|error| StoreError::Unavailable(error.to_string()))?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 #[cfg(test)]

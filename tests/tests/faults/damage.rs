@@ -137,6 +137,8 @@ fn a_loss_is_accepted_only_on_request_and_only_once() {
     fs::write(scene.path("data/accept-loss"), "").unwrap();
     assert!(scene.survives("accepted") && scene.survives("restarted"));
     assert!(!scene.path("data/accept-loss").exists());
+    let log: Vec<_> = read_all(&scene.path("audit")).into_iter().flat_map(|file| file.1).collect();
+    assert_eq!(String::from_utf8(log).unwrap().matches("loss-accepted").count(), 1);
 }
 
 #[test]

@@ -74,7 +74,9 @@ impl Database {
     pub fn open(path: PathBuf, cache: u64) -> Result<Self, StoreError> {
         files::create_directory(&path)?;
         let config = sled::Config::new().path(&path).segment_size(SEGMENT_SIZE);
-        let tree = config.cache_capacity(cache).flush_every_ms(Some(1_000)).open()?;
+        // sled's flusher thread compacts in bursts that hold retrievals up, and reuses space before
+        // any real sync. Without it, writes compact a little, and a rebuild does the rest.
+        let tree = config.cache_capacity(cache).flush_every_ms(None).open()?;
         let log = File::open(path.join("db")).map_err(cannot("open", &path))?;
         let blobs = Mutex::new(Blobs::open(path.join("blobs"))?);
         let database = Self { tree, path, log, blobs };

@@ -9,6 +9,7 @@ use arc_swap::ArcSwapOption;
 use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 use quick_cache::sync::Cache;
 
+use super::census::Census;
 use super::database::{Checksum, Database, Summary};
 use super::head::{Head, HeadFile};
 use super::space::Space;
@@ -28,8 +29,10 @@ const ACCEPT_LOSS: &str = "accept-loss";
 pub(super) struct Engine {
     pub directory: PathBuf,
     pub sled_cache: u64,
+    pub accepted_loss: bool,
     /// Holds only durable values.
     pub cache: Cache<Key, Value, Weigher, foldhash::fast::RandomState>,
+    pub census: Census,
     pub database: ArcSwapOption<Database>,
     /// Held from a write's first step to its sync. Reads never take it.
     pub state: Mutex<State>,
@@ -46,6 +49,8 @@ pub(super) struct State {
     pub walks: Vec<Weak<Mutex<Overwritten>>>,
     /// Records written since sled last indexed its log, which it does only as it opens.
     pub unindexed: usize,
+    /// What the last rebuild came to, so that a store which cannot shrink is left alone.
+    pub rebuilt_size: u64,
     lock: File,
 }
 
@@ -76,7 +81,7 @@ impl Engine {
             }
         };
 
-        let sled_cache = (settings.cache.0 / 8).min(64 << 20);
+        let sled_cache = (settings.cache.0 / 16).min(64 << 20);
         let database = Database::open(Database::path(directory, head.head.generation), sled_cache)?;
         let mut summary = database.summary()?;
         if accept_loss {
@@ -101,7 +106,9 @@ impl Engine {
         let engine = Self {
             directory: directory.clone(),
             sled_cache,
+            accepted_loss: accept_loss,
             cache: Cache::with(items, capacity, Weigher, hasher, Default::default()),
+            census: Census::new(),
             database: ArcSwapOption::from_pointee(database),
             state: Mutex::new(State {
                 summary,
@@ -109,6 +116,7 @@ impl Engine {
                 space,
                 walks: Vec::new(),
                 unindexed: 0,
+                rebuilt_size: 0,
                 lock,
             }),
             stripes: std::array::from_fn(|_| RwLock::new(())),

@@ -67,7 +67,7 @@ impl Walk {
         loop {
             match self.next(true) {
                 Ok(page) if page.is_empty() => break,
-                Ok(_) => {}
+                Ok(page) => page.iter().for_each(|(key, value)| self.engine.census.add(key, value)),
                 Err(error @ StoreError::Damaged(_)) => {
                     let mut state = self.engine.state.lock();
                     let error = self.engine.fail(error);
@@ -78,6 +78,7 @@ impl Walk {
                 Err(error) => return Err(error),
             }
         }
+        self.engine.census.complete();
         tracing::info!(cached = self.engine.cache.len(), "every record of the store is checked");
         Ok(())
     }

@@ -111,8 +111,14 @@ impl Group {
 
     fn persist(mut self, engine: &Engine, database: &Database, state: &mut State) -> Outcome {
         for (key, (before, after)) in &self.changes {
-            before.iter().for_each(|value| self.summary.checksum.remove(key, value));
-            after.iter().for_each(|value| self.summary.checksum.add(key, value));
+            if let Some(value) = before {
+                self.summary.checksum.remove(key, value);
+                engine.census.remove(value);
+            }
+            if let Some(value) = after {
+                self.summary.checksum.add(key, value);
+                engine.census.add(key, value);
+            }
         }
         state.walks.retain(|walk| {
             let Some(overwritten) = walk.upgrade() else { return false };
