@@ -49,7 +49,7 @@ fn in_memory(criterion: &mut Criterion) {
         Credentials::new(&owner.identity(), challenges.issue(), Operation::Lookup, &body);
     let (header, binding) = (credentials.to_header(), credentials.binding());
     let limiter = Limiter::new(u32::MAX, u32::MAX, clock);
-    let entries = Entries { entries: vec![owner.entry(&owner.identity(), 0, false)] };
+    let entries = Entries { entries: vec![owner.entry(&owner.identity(), 0)] };
     let reply = Reply { revision: 1, failures: 0, restored: None, result: entries };
 
     group.bench_function("limiter", |b| b.iter(|| limiter.check(rand::random::<u32>()).unwrap()));
@@ -135,7 +135,7 @@ fn client(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("client");
     let (owner, passphrase) = (Owner::new(0), Passphrase::new("correct horse battery staple"));
     let identity = owner.identity();
-    let sealed = owner.entry(&identity, 0, false);
+    let sealed = owner.entry(&identity, 0);
     let site = |typed: &str| typed.parse::<SiteName>().unwrap();
     group.bench_function("site name", |b| {
         b.iter(|| site(black_box("https://www.example.com/login")))

@@ -45,12 +45,10 @@ impl Owner {
         drawn(self.number, 10 + site as u8).into()
     }
 
-    /// The site's entry, with a change begun if `pending`. The current R never changes.
-    pub fn entry(&self, identity: &Identity, site: usize, pending: bool) -> SealedEntry {
+    /// The site's entry, freshly sealed. Its R and its size never change.
+    pub fn entry(&self, identity: &Identity, site: usize) -> SealedEntry {
         let current = Slot { random: self.random(site), ..Slot::derived(Format::default()) };
-        let mut entry = Entry::new(name(site), Login::new("me@example.com"), current);
-        entry.pending = pending.then(|| Slot::derived(Format::default()));
-        entry.seal(identity)
+        Entry::new(name(site), Login::new("me@example.com"), current).seal(identity)
     }
 
     fn id(&self) -> AccountId {
@@ -81,7 +79,7 @@ pub async fn store(service: &Service, owners: &[Owner]) {
 
     let recovery = RECOVERY_KEY.public().enrol(&identity(0), &Passphrase::new("a passphrase"), 1);
     let answer = AnswerHash { memory_kib: 19_456, passes: 2, salt: [0; 16], hash: [0; 32] };
-    let blob_length = |site| owners[0].entry(&identity(0), site, false).blob.0.len() as u64;
+    let blob_length = |site| owners[0].entry(&identity(0), site).blob.0.len() as u64;
     let (size, now) = ((0..SITES.len()).map(blob_length).sum(), service.clock.wall().as_secs());
     for batch in records.chunks(4_000) {
         let mut changes = service.table.transaction();
@@ -95,7 +93,7 @@ pub async fn store(service: &Service, owners: &[Owner]) {
                     changes.put(key, &Account { entries: SITES.len() as u32, size, sites, ..new })
                 }
                 Part::Site(site) => {
-                    let logins = vec![owner.entry(&owner.identity(), site, false).into()];
+                    let logins = vec![owner.entry(&owner.identity(), site).into()];
                     changes.put(key, &Site { revision: 1, logins })
                 }
                 Part::Number => changes.put(key, &Number { id }),

@@ -164,7 +164,7 @@ impl Client {
     /// Returns the new revision, or `None` after a conflict.
     pub async fn write(&mut self, owner: &Owner, revision: u64) -> Outcome<Option<u64>> {
         let identity = owner.identity();
-        let put = vec![owner.entry(&identity, rand::random_range(1..SITES.len()), true)];
+        let put = vec![owner.entry(&identity, rand::random_range(0..SITES.len()))];
         let body = serde_json::to_vec(&Update { revision, put, remove: Vec::new() })?;
         let credentials =
             Credentials::new(&identity, self.challenge().await?, Operation::Update, &body);

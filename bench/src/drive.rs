@@ -64,7 +64,15 @@ pub async fn closed_loop<W: 'static>(
             done.map_err(|late| succeeded(Err(late.into()))).unwrap_or(0)
         });
     }
+    // On loopback the sender pays for waking the receiver's core, so a load that slept would add
+    // a cost that no real client does, and most to the slower server.
+    let awake = tokio::task::spawn_local(async {
+        loop {
+            yield_now().await;
+        }
+    });
     let done = tasks.join_all().await.into_iter().sum::<u64>() as f64;
+    awake.abort();
     let cpu = server_cpu().saturating_sub(cpu_before).as_secs_f64();
     Throughput { per_second: done / started.elapsed().as_secs_f64(), cpu: cpu * 1e6 / done }
 }

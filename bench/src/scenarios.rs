@@ -49,6 +49,11 @@ impl Plan {
     fn rounds(&self) -> (Duration, usize) {
         if self.quick { (Duration::from_secs(2), 3) } else { (Duration::from_secs(3), 5) }
     }
+
+    /// The same time in shorter turns, for two servers that must meet the same machine.
+    fn turns(&self) -> (Duration, usize) {
+        (Duration::from_millis(500), if self.quick { 13 } else { 31 })
+    }
 }
 
 pub fn run(plan: &Plan) -> Report {

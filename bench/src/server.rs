@@ -35,6 +35,8 @@ pub struct Server {
     pub owners: Rc<[Owner]>,
     pub cache_mib: u64,
     pub pid: u32,
+    /// How long the first start took, after the stop that followed storing every account.
+    pub first_start: Duration,
 }
 
 impl Server {
@@ -52,8 +54,8 @@ impl Server {
             close_service(&service).await;
         });
         daemon.configure(&format!("store.cache = '{cache_mib}MiB'"));
-        let mut server = Self { daemon, owners, cache_mib, pid: 0 };
-        server.launch();
+        let mut server = Self { daemon, owners, cache_mib, pid: 0, first_start: Duration::ZERO };
+        server.first_start = server.launch();
         server
     }
 
@@ -72,14 +74,21 @@ impl Server {
         Target::new(self.daemon.address(), &self.daemon.ca(), self.owners.clone())
     }
 
+    /// What sled's files take on disk.
+    pub fn store_mib(&self) -> f64 {
+        let generations = std::fs::read_dir(self.daemon.config().store.directory).unwrap();
+        let logs = generations.flatten().flat_map(|entry| entry.path().join("db").metadata());
+        logs.map(|log| log.len()).sum::<u64>() as f64 / f64::from(1 << 20)
+    }
+
     /// Returns the time to readiness, but only once the daemon has come to rest.
     fn launch(&mut self) -> Duration {
         let started = Instant::now();
         machine::on(Cores::Server, || self.daemon.launch());
         let ready = started.elapsed();
         self.pid = self.daemon.process().id();
-        // Longer than the pauses in sled's compaction of what was just stored.
-        let pause = Duration::from_millis(1_500);
+        // A large store is still checking its records.
+        let pause = Duration::from_millis(500);
         loop {
             let before = machine::cpu_time(self.pid);
             std::thread::sleep(pause);

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use apgs_tests::phone::Phone;
-use argon2::{Algorithm, Argon2, Params, Version};
+use argon2::{Algorithm, Argon2, Block, Params, Version};
 
 use crate::drive::median;
 use crate::machine::{self, Cores};
@@ -16,20 +16,27 @@ pub fn get(server: &Server, report: &mut Report) {
     let phone = Phone::registered(&server.daemon);
     let password = phone.ok("get example.com --create");
     let command = || assert_eq!(phone.ok("get example.com"), password);
-    // The bare crate in this process, with its lanes in parallel.
-    let argon2 =
-        Argon2::new(Algorithm::Argon2id, Version::V0x13, Params::new(65_536, 3, 4, None).unwrap());
-    let alone = || argon2.hash_password_into(b"a passphrase", &[0; 32], &mut [0; 32]).unwrap();
+    // The bare crate in this process, with its lanes in parallel. Its memory is mapped beforehand,
+    // which is the hardest yardstick, and the only steady one: page faults vary threefold.
+    let params = Params::new(65_536, 3, 4, None).unwrap();
+    let mut memory = vec![Block::default(); params.block_count()];
+    let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
+    let mut alone = || {
+        let (salt, mut hash) = ([0; 32], [0; 32]);
+        argon2
+            .hash_password_into_with_memory(b"a passphrase", &salt, &mut hash, &mut memory)
+            .unwrap();
+    };
 
-    let rounds: Vec<_> =
-        machine::on(Cores::All, || (0..ROUNDS).map(|_| [millis(command), millis(alone)]).collect());
+    let round = |_| [millis(command), millis(&mut alone)];
+    let rounds: Vec<_> = machine::on(Cores::All, || (0..ROUNDS).map(round).collect());
     let [command, alone] = [0, 1].map(|which| median(rounds.iter().map(|round| round[which])));
     report.add("get_ms", command);
     report.add("argon2id_ms", alone);
     report.add("get_ratio", command / alone);
 }
 
-fn millis(work: impl Fn()) -> f64 {
+fn millis(work: impl FnOnce()) -> f64 {
     let started = Instant::now();
     work();
     started.elapsed().as_secs_f64() * 1e3

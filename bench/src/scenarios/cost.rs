@@ -22,12 +22,12 @@ pub enum Style {
 
 /// Alternates with nginx, so that a machine whose speed drifts treats both alike.
 pub fn against_nginx(style: Style, server: &Server, plan: &Plan, report: &mut Report) {
-    let (nginx, (span, rounds)) = (Nginx::copying(server), plan.rounds());
+    let (nginx, (span, rounds)) = (Nginx::copying(server), plan.turns());
     let round = |span| {
         let ours = retrievals(style, &server.target(), span, || cpu_time(server.pid));
         [ours, retrievals(style, nginx.target(), span, || cpu_time(nginx.pid()))]
     };
-    round(span / 4);
+    round(span);
     let rounds: Vec<_> = (0..rounds).map(|_| round(span)).collect();
 
     let name = ["warm", "http2", "cold"][style as usize];

@@ -16,7 +16,7 @@ const SOAK_MINUTES: u32 = 10;
 /// Alternates between the usual population and one ten times its size.
 pub fn large(usual: &Server, plan: &Plan, report: &mut Report) {
     let mut large = Server::with_accounts(plan.accounts * 10, "");
-    let (span, rounds) = plan.rounds();
+    let (span, rounds) = plan.turns();
     let cpu = |server: &Server| {
         cost::retrievals(Style::Warm, &server.target(), span, || cpu_time(server.pid)).cpu
     };
@@ -24,10 +24,11 @@ pub fn large(usual: &Server, plan: &Plan, report: &mut Report) {
     report.add("large_cpu_us", median(rounds.iter().map(|(large, _)| *large)));
     report.add("large_cpu_ratio", median(rounds.iter().map(|(large, usual)| large / usual)));
     memory("large_", &large, report);
+    report.add("large_ready_after_writes_seconds", large.first_start.as_secs_f64());
     report.add("large_ready_seconds", large.restart("").as_secs_f64());
 }
 
-/// The mix at full speed, with the resident size after each minute.
+/// The mix at full speed, with the resident size and the store's after each minute.
 pub fn soak(server: &Server, report: &mut Report) {
     for minute in 1..=SOAK_MINUTES {
         drive::block_on(async {
@@ -35,6 +36,7 @@ pub fn soak(server: &Server, report: &mut Report) {
             closed_loop(clients, Duration::from_mins(1), || cpu_time(server.pid), mixed).await
         });
         report.add(&format!("soak_minute_{minute:02}_mib"), memory_mib(server.pid, "VmRSS"));
+        report.add(&format!("soak_minute_{minute:02}_store_mib"), server.store_mib());
     }
 }
 
