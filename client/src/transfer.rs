@@ -97,8 +97,9 @@ pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
 /// Whether the code page in `hints` would change a file that reads well as UTF-8. A short legacy
 /// file can do so by chance, so this is only a reason to warn.
 pub fn overrides_utf8(bytes: &[u8], hints: Hints) -> bool {
-    let named = decode(bytes, hints.encoding);
-    matches!((named, decode(bytes, None)), (Ok(named), Ok(plain)) if named != plain)
+    hints.encoding.is_some()
+        && decode(bytes, None)
+            .is_ok_and(|plain| decode(bytes, hints.encoding).is_ok_and(|named| named != plain))
 }
 
 /// The code page that `label` names, by its WHATWG labels and those that Windows users know.

@@ -143,7 +143,15 @@ impl Service {
         &self,
         work: impl Future<Output = Result<T, Refusal>> + Send + 'static,
     ) -> Result<T, Refusal> {
-        self.background.spawn(work).await.unwrap_or_else(|_| Err(Refusal::unavailable()))
+        Self::detached_on(&self.background, work).await
+    }
+
+    /// The same, on a runtime of the caller's choice.
+    pub async fn detached_on<T: Send + 'static>(
+        runtime: &Handle,
+        work: impl Future<Output = Result<T, Refusal>> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        runtime.spawn(work).await.unwrap_or_else(|_| Err(Refusal::unavailable()))
     }
 
     fn ensure_ready(&self) -> Result<(), Refusal> {

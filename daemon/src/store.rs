@@ -63,7 +63,8 @@ pub trait Store: Send + Sync {
     fn remembers_challenges(&self) -> bool;
 
     /// Destroys the traces of records removed by an [`erasing`](Commit::erasing) commit, if
-    /// there are any, and frees dead space. Unless `now` is set, it may put this off for up to an hour.
+    /// there are any, and frees dead space. Unless `now` is set, it may put this off for up to an
+    /// hour.
     async fn scrub(&self, now: bool) -> Result<(), StoreError>;
 
     /// Whether it opened only because the operator accepted the loss of records.

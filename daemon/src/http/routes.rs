@@ -12,12 +12,13 @@ use apgs_protocol::questions::Catalogue;
 use http::request::Parts;
 use http::{HeaderMap, Method, Request, header};
 use hyper::body::{Body, Incoming};
+use tokio::runtime::Handle;
 
 use super::connection::Standing;
 use super::response::{self, Response};
 use super::room::Room;
 use super::{Front, body, page};
-use crate::service::{CardRequest, EmergencyRequest, Refusal};
+use crate::service::{CardRequest, EmergencyRequest, Refusal, Service};
 use crate::{json, peer};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -193,7 +194,7 @@ async fn dispatch_rare(
                 Ok(response::one_field("sealed", &reply?.0))
             };
             match is_short {
-                true => tokio::spawn(writing).await.unwrap_or_else(|_| Err(Refusal::unavailable())),
+                true => Service::detached_on(&Handle::current(), writing).await,
                 false => front.service.detached(writing).await,
             }
         }

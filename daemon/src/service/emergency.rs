@@ -114,25 +114,28 @@ impl Service {
             Proof::Both(question) => (Some(question), true),
         };
 
+        let record = |id| {
+            Actor::Client(request.address).record(event(request.binding.operation())).account(id)
+        };
+
         // A signature cannot be guessed, so without a question there are no tries to count.
         let mut is_answered = true;
         if let Some(question) = question {
             let place = self.hashers.reserve()?;
-            let signer = profile.as_ref().filter(|_| is_signed);
-            let account = match signer {
-                Some(profile) => self.table.get::<Account>(profile.account).await?,
-                None => None,
+            let has_own_tries = match &profile {
+                Some(profile) if is_signed => {
+                    let account = self.table.get::<Account>(profile.account).await?;
+                    account.is_none_or(|account| !account.key_suspended)
+                }
+                _ => false,
             };
-            let has_own_tries = is_signed && account.is_none_or(|account| !account.key_suspended);
             self.take_try(phone, request.address, has_own_tries).await?;
             is_answered =
                 place.matches(question, profile.as_ref().map(|known| &known.answer)).await?;
             if let Some(known) =
                 profile.as_ref().filter(|_| !is_answered || (needs_key && !is_signed))
             {
-                let record =
-                    Actor::Client(request.address).record(event(request.binding.operation()));
-                self.audit.record(record.account(known.id).outcome(Code::Refused.name()))?;
+                self.audit.record(record(known.id).outcome(Code::Refused.name()))?;
             }
         } else if is_signed {
             let too_fast = |wait| Refusal::rate_limited("Slow down.", wait);
@@ -154,8 +157,7 @@ impl Service {
         // The envelope opens with that key, so it stays here too.
         let uses_key = needs_key || request.binding.operation() == Operation::Recover;
         if held.account.key_suspended && uses_key {
-            let record = Actor::Client(request.address).record(event(request.binding.operation()));
-            return Err(self.refuse(record.account(profile.id), key_suspended()));
+            return Err(self.refuse(record(profile.id), key_suspended()));
         }
         Ok((held, profile))
     }

@@ -88,7 +88,7 @@ impl Engine {
             summary.checksum = recount(&database)?;
             database.apply([], &summary)?;
             database.sync()?;
-            head.write(Head { damaged: false, ..head.head }).and_then(|()| head.sync())?;
+            head.write_durably(Head { damaged: false, ..head.head })?;
             let marker = directory.join(ACCEPT_LOSS);
             fs::remove_file(&marker).map_err(cannot("remove", &marker))?;
             tracing::warn!("carrying on with what is left of a damaged store");
@@ -136,6 +136,15 @@ impl Engine {
 
     pub fn cached(&self, key: &Key) -> Option<Value> {
         self.cache.get(key)
+    }
+
+    /// A key's value in `database`, which is the one in use, without adding it to the cache. For
+    /// whoever holds the state, so that no write is half done.
+    pub fn peek(&self, database: &Database, key: &Key) -> Result<Option<Value>, StoreError> {
+        match self.cached(key) {
+            None => database.get(key),
+            cached => Ok(cached),
+        }
     }
 
     /// Reads through to the disk. Call it off the runtime's threads.

@@ -61,6 +61,11 @@ impl HeadFile {
             .map_err(cannot("write", &self.path))?)
     }
 
+    pub fn write_durably(&mut self, head: Head) -> Result<(), StoreError> {
+        self.write(head)?;
+        self.sync()
+    }
+
     pub fn sync(&mut self) -> Result<(), StoreError> {
         if std::mem::take(&mut self.unsynced) {
             self.file.sync_data().map_err(cannot("sync", &self.path))?;

@@ -123,11 +123,7 @@ impl<'a> Successor<'a> {
         self.database.sync()?;
 
         let head = Head { generation, ..state.head.head };
-        state
-            .head
-            .write(head)
-            .and_then(|()| state.head.sync())
-            .map_err(|error| engine.fail(error))?;
+        state.head.write_durably(head).map_err(|error| engine.fail(error))?;
         state.summary = summary;
         state.unindexed = self.copied;
         state.rebuilt_size = self.database.size_on_disk().unwrap_or_default();
@@ -139,10 +135,7 @@ impl<'a> Successor<'a> {
     /// comes back. Holding the state keeps any write from being half done.
     fn take_written(&self, _: &State, most: usize) -> Result<Vec<Written>, StoreError> {
         let (old, mut overwritten) = (self.engine.database()?, self.walk.overwritten.lock());
-        let present = |(key, _)| match self.engine.cached(&key) {
-            None => Ok((key, old.get(&key)?)),
-            cached => Ok((key, cached)),
-        };
+        let present = |(key, _)| Ok((key, self.engine.peek(&old, &key)?));
         std::iter::from_fn(|| overwritten.pop_first()).take(most).map(present).collect()
     }
 

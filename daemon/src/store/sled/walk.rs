@@ -72,7 +72,7 @@ impl Walk {
                     let mut state = self.engine.state.lock();
                     let error = self.engine.fail(error);
                     let head = Head { damaged: true, ..state.head.head };
-                    state.head.write(head).and_then(|()| state.head.sync())?;
+                    state.head.write_durably(head)?;
                     return Err(error);
                 }
                 Err(error) => return Err(error),

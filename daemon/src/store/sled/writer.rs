@@ -86,10 +86,7 @@ impl Group {
         for change in &commit.changes {
             let stored = match self.changes.get(&change.key) {
                 Some((_, after)) => after.clone(),
-                None => match engine.cached(&change.key) {
-                    None => database.get(&change.key)?,
-                    cached => cached,
-                },
+                None => engine.peek(database, &change.key)?,
             };
             if !change.expect.is_met_by(stored.as_ref()) {
                 return Err(StoreError::Conflict);
