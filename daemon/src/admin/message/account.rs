@@ -1,0 +1,68 @@
+//! The messages about accounts.
+
+use serde::{Deserialize, Serialize};
+
+use crate::audit::Timestamp;
+use crate::table::AccountId;
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Filter {
+    pub state: Option<State>,
+    /// Seconds for which the account has certainly not been used.
+    pub inactive: Option<u64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Who {
+    Id(AccountId),
+    /// As typed.
+    Phone(String),
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Action {
+    Show,
+    Unlock,
+    Freeze,
+    Unfreeze,
+    ReinstateKey,
+    CancelPurge,
+    /// Leaves alone an account that no longer passes `only_if`.
+    Purge {
+        at_once: bool,
+        only_if: Filter,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum State {
+    Open,
+    Locked,
+    Frozen,
+    Purging,
+    #[value(skip)]
+    Erased,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct AccountView {
+    pub id: AccountId,
+    /// Absent from a list, which would otherwise be a directory of every user.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub phone: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub created: Option<Timestamp>,
+    pub state: State,
+    pub entries: u32,
+    pub bytes: u64,
+    pub revision: u64,
+    pub last_seen: Timestamp,
+    pub wrong_passphrases: u32,
+    /// Seconds.
+    pub locked_for: u64,
+    pub erased_in: Option<u64>,
+    pub recovery_key_suspended: bool,
+}
