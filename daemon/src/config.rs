@@ -108,6 +108,7 @@ section!(Backup {
 section!(Accounts {
     challenge_life: Span<1, { 10 * MINUTE }> = Span::seconds(30),
     purge_grace: Span<0, { 365 * DAY }> = Span::seconds(7 * DAY),
+    undo_window: Span<0, { 365 * DAY }> = Span::seconds(30 * DAY),
     max_entries: Count<100_000> = Count(10_000),
     max_size: Size<{ 16 * KIB }, { 256 * MIB }> = Size(8 * MIB),
 });
