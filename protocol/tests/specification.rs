@@ -7,7 +7,6 @@ use apgs_protocol::message::{
     CHALLENGE_PATH, QUESTIONS_PATH, REGISTER_PATH, SEND_CODE_PATH, VERIFY_CODE_PATH,
 };
 use apgs_protocol::problem::{Code, MEDIA_TYPE};
-use apgs_protocol::questions::Catalogue;
 use serde_json::Value;
 
 const MANUAL: &str = include_str!("../../docs/protocol.md");
@@ -33,9 +32,10 @@ fn openapi_has_exactly_the_problems_each_under_its_status() {
 }
 
 #[test]
-fn openapi_admits_exactly_the_questions() {
+fn openapi_leaves_the_catalogue_of_questions_room_to_grow() {
     let number = &openapi()["components"]["schemas"]["ChosenQuestion"]["properties"]["number"];
-    assert_eq!(number["maximum"], Catalogue::built_in().questions.len());
+    assert_eq!(number["minimum"], 1);
+    assert!(number["maximum"].is_null());
 }
 
 #[test]
