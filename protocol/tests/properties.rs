@@ -1,5 +1,7 @@
 //! Seeded properties of the derivation, the paper's format, entries and credentials.
 
+use std::collections::BTreeSet;
+
 use apgs_protocol::auth::{Binding, Challenge, Credentials, Operation};
 use apgs_protocol::bytes;
 use apgs_protocol::derivation::{Identity, Passphrase, Seed, SiteRandom};
@@ -42,6 +44,55 @@ fn the_format_always_ends_and_keeps_its_promises() {
         assert!(!text.contains(|c| exclude.contains(c)), "{text}");
         let longest = PaperFormat::new(None, &exclude).unwrap().password(&seed);
         assert!(longest.expose().starts_with(text));
+    }
+}
+
+/// The format is frozen with two biases, which leave about 149 of W's 256 bits. Taking a byte
+/// modulo an alphabet's size favours its first characters, and the rotation brings a digit and a
+/// special to the front.
+#[test]
+fn the_default_format_has_only_its_known_biases() {
+    const COUNT: usize = 20_000;
+    let alphabets =
+        ["ABCDEFGHIJKLMNOPQRSTUVWXYZ", "abcdefghijklmnopqrstuvwxyz", "0123456789", SPECIALS];
+    let mut rng = StdRng::seed_from_u64(3);
+    let mut passwords = BTreeSet::new();
+    let (mut characters, mut places) = ([0usize; 128], [[0usize; 4]; 24]);
+    for _ in 0..COUNT {
+        let password = Format::default().password(&Seed::from(rng.random::<[u8; 32]>()));
+        for (place, character) in password.expose().chars().enumerate() {
+            let class = alphabets.iter().position(|alphabet| alphabet.contains(character));
+            places[place][class.unwrap()] += 1;
+            characters[character as usize] += 1;
+        }
+        passwords.insert(password.expose().to_owned());
+    }
+    assert_eq!(passwords.len(), COUNT);
+
+    // Within its class, a character has the share of the 256 bytes that lead to it: 10 or 9 for a
+    // letter or a special, and 26 or 25 for a digit. The margin is five standard deviations.
+    for (class, alphabet) in alphabets.iter().enumerate() {
+        let total: usize = places.iter().map(|counts| counts[class]).sum();
+        assert!((24..26).contains(&(100 * total / (24 * COUNT))), "{alphabet}: {total}");
+        for (index, character) in alphabet.chars().enumerate() {
+            let bytes = (0..256usize).filter(|byte| byte % alphabet.len() == index).count();
+            let expected = (total * bytes) as f64 / 256.0;
+            let seen = characters[character as usize] as f64;
+            assert!((seen - expected).abs() < 5.0 * expected.sqrt(), "{character}: {seen}");
+        }
+    }
+
+    // After the first two places, the letters' share of each place rises slowly, and then jumps.
+    for (place, counts) in places.iter().enumerate() {
+        let (letters, others) = match place {
+            0 => (0..1, 48..52),
+            1 => (2..4, 45..49),
+            23 => (32..36, 14..18),
+            _ => (22..31, 19..28),
+        };
+        let percent = counts.map(|count| 100 * count / COUNT);
+        assert!(percent[..2].iter().all(|share| letters.contains(share)), "{place}: {counts:?}");
+        assert!(percent[2..].iter().all(|share| others.contains(share)), "{place}: {counts:?}");
     }
 }
 

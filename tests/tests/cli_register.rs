@@ -2,15 +2,37 @@
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use apgs_protocol::derivation::Passphrase;
+use apgs_protocol::auth::Operation;
+use apgs_protocol::message::{Entries, NoArguments};
+use apgs_protocol::recovery::Envelope;
 use apgs_tests::daemon::Daemon;
 use apgs_tests::impostor::Impostor;
-use apgs_tests::phone::{NUMBER, PASSPHRASE, Phone, Run, registration, with_code};
+use apgs_tests::phone::{ANSWER, NUMBER, PASSPHRASE, Phone, Run, registration, with_code};
+use apgs_tests::raw::User;
+use apgs_tests::scan::{Secrets, walk};
+use apgs_tests::wire::Target;
 
 fn recovery(number: &str) -> String {
     format!("recover SERVER --phone {number} --question 3 --recovery-key kit/recovery-key.pem")
+}
+
+/// Every file in the phone's folder that the harness did not put there.
+fn written_files(phone: &Phone) -> Vec<PathBuf> {
+    let given = ["ca.pem", "passphrase", "new-passphrase", "answer"].map(|name| phone.path(name));
+    let paths = walk(&phone.path("")).into_iter();
+    paths.filter(|path| path.is_file() && !given.contains(path)).collect()
+}
+
+/// Each written file that holds a secret, with that secret's name.
+fn leaks<'a>(phone: &Phone, secrets: &'a Secrets) -> Vec<(PathBuf, &'a str)> {
+    let search = |path: PathBuf| {
+        let name = secrets.found_in_wrapped(&fs::read(&path).unwrap())?;
+        Some((path, name))
+    };
+    written_files(phone).into_iter().filter_map(search).collect()
 }
 
 #[test]
@@ -19,22 +41,48 @@ fn a_registration_leaves_private_files_and_nothing_from_the_passphrase() {
     let phone = Phone::new(&daemon);
     assert_eq!(phone.register(&daemon, NUMBER).ok_saying("weaker than a USIM"), "");
     fs::remove_file(phone.path("ca.pem")).unwrap();
-    let password = phone.ok("get example.com --create");
-
-    let identity = phone.identity();
-    let secret = &phone.card().secrets().unwrap()[0];
-    let stretched = secret.stretch(&Passphrase::new(PASSPHRASE));
-    let (shown, shared) = (identity.identifier(), identity.verifier());
-    let values = [secret.expose(), stretched.expose(), shown.expose(), shared.expose()];
-    let spellings = values.map(|value| apgs_protocol::bytes::encode(value));
-    let home = fs::read_dir(phone.path("home")).unwrap().map(|file| file.unwrap().path());
-    let others = ["card", "kit/card-backup.txt", "kit/recovery-key.pem"].map(|n| phone.path(n));
-    for path in home.chain(others) {
+    phone.ok("get bank.example --login my-login --create");
+    for path in written_files(&phone) {
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600, "{path:?}");
-        let text = fs::read_to_string(&path).unwrap();
-        let secrets = spellings.iter().map(String::as_str).chain([PASSPHRASE, &password]);
-        assert_eq!(secrets.filter(|secret| text.contains(secret)).count(), 0, "{path:?}");
     }
+
+    let mut secrets = Secrets::default();
+    let secret = phone.card().secrets().unwrap().remove(0);
+    let identity = secrets.add_passphrase(&secret, PASSPHRASE);
+    // What the server keeps under those keys would test a passphrase just as well.
+    let user = User { identity, phone: NUMBER.into(), ..User::unregistered(Target::of(&daemon)) };
+    let export = user.call::<Entries>(Operation::Export, &NoArguments {}).unwrap();
+    let sealed = &export.result.entries[0];
+    secrets.add_entry(&user.identity, &sealed.open(&user.identity).unwrap());
+    secrets.add("a sealed entry", &sealed.blob.0);
+    let endorsement = user.account().unwrap().result.recovery_key.endorsement;
+    secrets.add("the endorsement", endorsement.expose());
+    let envelope: Envelope = user.recover(ANSWER).result().unwrap();
+    secrets.add("the envelope", &envelope.passphrase.0);
+    assert_eq!(leaks(&phone, &secrets), []);
+
+    // The search finds S where it belongs, in hex inside the card's record, and a planted V.
+    let mut only_s = Secrets::default();
+    only_s.add("S", secret.expose());
+    assert_eq!(leaks(&phone, &only_s), [(phone.path("card"), "S")]);
+    let verifier = user.identity.verifier();
+    secrets.assert_finds("V", verifier.expose());
+    phone.write("home/planted", verifier.expose());
+    assert_eq!(leaks(&phone, &secrets), [(phone.path("home/planted"), "V")]);
+}
+
+#[test]
+fn an_unfinished_registration_leaves_nothing_from_the_passphrase() {
+    let daemon = Daemon::start();
+    let impostor = Impostor::before(&daemon);
+    impostor.on("/v1/register", |_| None);
+    let phone = impostor.phone();
+    phone.register(&daemon, NUMBER).failed(6, "cannot reach");
+    assert!(written_files(&phone).contains(&phone.path("home/registration.json")));
+
+    let mut secrets = Secrets::default();
+    secrets.add_passphrase(&phone.card().secrets().unwrap()[0], PASSPHRASE);
+    assert_eq!(leaks(&phone, &secrets), []);
 }
 
 #[test]

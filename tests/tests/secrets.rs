@@ -1,20 +1,20 @@
 //! The server keeps its secrets, and its users', out of everything that it writes.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use apgs::Kit;
 use apgs_protocol::derivation::*;
 use apgs_protocol::message::Verification;
 use apgs_protocol::questions::Answer;
 use apgs_tests::phone::*;
+use apgs_tests::scan::{Secrets, walk};
 use apgs_tests::wire::{self, Target};
 use apgs_tests::{Daemon, raw};
 use base64::Engine;
-use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
+use base64::engine::general_purpose::STANDARD_NO_PAD;
 use rustix::process::{Pid, Signal, kill_process};
 
 const KEY: &str = "--recovery-key kit/recovery-key.pem";
@@ -40,7 +40,7 @@ fn no_flow_leaves_a_secret_in_the_log_audit_metrics_data_or_backup() {
         "export --plain-csv",
     ]);
     phone.fails("get absent.example", 4, "");
-    secrets.add_account(&phone, "kit", PASSPHRASE);
+    add_account(&mut secrets, &phone, "kit", PASSPHRASE);
 
     phone.write("passphrase", MISTYPED);
     (0..5).for_each(|_| phone.fails("get bank.example", 3, "passphrase"));
@@ -49,9 +49,9 @@ fn no_flow_leaves_a_secret_in_the_log_audit_metrics_data_or_backup() {
     phone.write("passphrase", PASSPHRASE);
     phone.ok("passphrase");
     phone.write("passphrase", NEW_PASSPHRASE);
-    secrets.add_account(&phone, "kit", NEW_PASSPHRASE);
+    add_account(&mut secrets, &phone, "kit", NEW_PASSPHRASE);
     phone.ok("rekey --kit new");
-    secrets.add_account(&phone, "new", NEW_PASSPHRASE);
+    add_account(&mut secrets, &phone, "new", NEW_PASSPHRASE);
     phone.restored("new/card-backup.txt");
 
     let change_number = phone.command(&format!("account number --phone {NEW_NUMBER} {KEY}"));
@@ -86,7 +86,7 @@ fn no_flow_leaves_a_secret_in_the_log_audit_metrics_data_or_backup() {
     {
         secrets.add(text, text);
     }
-    secrets.add_key_files(&daemon, &phone);
+    add_key_files(&mut secrets, &daemon, &phone);
     assert!(daemon.log().contains("a request was refused"), "the log is not verbose");
     let codes = [NUMBER, NEW_NUMBER].map(|number| daemon.code_for(number));
     for (place, bytes) in written {
@@ -98,14 +98,7 @@ fn no_flow_leaves_a_secret_in_the_log_audit_metrics_data_or_backup() {
         };
         assert!(!words.any(is_code), "an SMS code in {place}");
     }
-
-    // The search itself finds each form, at each alignment.
-    for planted in ["", "a", "ab"].map(|before| format!("{before}{PASSPHRASE}!")) {
-        let (hex, base64) = (hex::encode_upper(&planted), STANDARD_NO_PAD.encode(&planted));
-        assert!(
-            [planted, hex, base64].iter().all(|form| secrets.found_in(form.as_bytes()).is_some())
-        );
-    }
+    secrets.assert_finds("the passphrase", PASSPHRASE.as_bytes());
 }
 
 #[test]
@@ -186,72 +179,28 @@ fn everything_written(daemon: &Daemon) -> Vec<(String, Vec<u8>)> {
     files.map(read).chain([("metrics".into(), metrics)]).collect()
 }
 
-fn walk(path: &Path) -> Vec<PathBuf> {
-    let inside = fs::read_dir(path).into_iter().flatten();
-    inside.flat_map(|entry| walk(&entry.unwrap().path())).chain([path.to_owned()]).collect()
+fn add_account(secrets: &mut Secrets, phone: &Phone, kit: &str, passphrase: &str) {
+    let backup = format!("{kit}/card-backup.txt");
+    let secret = Kit::read_backup(&phone.path(&backup)).unwrap();
+    let identity = secrets.add_passphrase(&secret, passphrase);
+    secrets.add("the backup code", phone.read(&backup).lines().last().unwrap());
+    secrets.add("S", secret.expose());
+    secrets.add("I", identity.card_id().as_bytes());
+
+    let entries = phone.session().export().unwrap();
+    assert_eq!(entries.len(), 3);
+    entries.iter().for_each(|entry| secrets.add_entry(&identity, entry));
 }
 
-/// The name of each secret, by the first six bytes and the whole of each of its spellings.
-#[derive(Default)]
-struct Secrets(BTreeMap<[u8; 6], Vec<(Vec<u8>, String)>>);
-
-impl Secrets {
-    fn add(&mut self, name: &str, secret: impl AsRef<[u8]>) {
-        let secret = secret.as_ref();
-        let mut forms = vec![hex::encode(secret), hex::encode_upper(secret), format!("{secret:?}")];
-        // Inside a longer base64 text, a secret's whole groups of three bytes are recognisable.
-        for groups in (0..3).map(|skip| secret[skip..].as_chunks::<3>().0.as_flattened()) {
-            forms.extend([STANDARD_NO_PAD.encode(groups), URL_SAFE_NO_PAD.encode(groups)]);
-        }
-        for form in forms.into_iter().map(String::into_bytes).chain([secret.to_vec()]) {
-            self.0.entry(*form.first_chunk().unwrap()).or_default().push((form, name.into()));
-        }
-    }
-
-    fn add_account(&mut self, phone: &Phone, kit: &str, passphrase: &str) {
-        let backup = format!("{kit}/card-backup.txt");
-        let secret = Kit::read_backup(&phone.path(&backup)).unwrap();
-        let stretched = secret.stretch(&Passphrase::new(passphrase));
-        let identity = Identity::from_parts(secret.clone(), stretched.clone());
-        self.add("the passphrase", passphrase);
-        self.add("the backup code", phone.read(&backup).lines().last().unwrap());
-        self.add("S", secret.expose());
-        self.add("P", stretched.expose());
-        self.add("I", identity.card_id().as_bytes());
-        self.add("N", identity.identifier().expose());
-        self.add("V", identity.verifier().expose());
-
-        let entries = phone.session().export().unwrap();
-        assert_eq!(entries.len(), 3);
-        for entry in entries {
-            self.add("a site", entry.site.as_str());
-            self.add("a site's tag", identity.site_tag(&entry.site).as_bytes());
-            self.add("a login", entry.login.as_str());
-            for slot in [&entry.current].into_iter().chain(&entry.pending).chain(&entry.previous) {
-                self.add("R", slot.random.expose());
-                self.add("W", identity.seed(&entry.site, &slot.random).expose());
-                self.add("a password", entry.password(&identity, slot).unwrap().expose());
-            }
-        }
-    }
-
-    fn add_key_files(&mut self, daemon: &Daemon, phone: &Phone) {
-        let read = |name| fs::read_to_string(daemon.dir().join(name)).unwrap();
-        let master = read("master.key");
-        let keys: Vec<_> = master.split_whitespace().filter(|word| word.len() == 64).collect();
-        assert_eq!(keys.len(), 3);
-        keys.iter().for_each(|key| self.add("a master key", hex::decode(key).unwrap()));
-        // These lines hold private numbers; the first ones have only headers or the public half.
-        for (pem, line) in [(read("key.pem"), 2), (phone.read("kit/recovery-key.pem"), 15)] {
-            let bytes = STANDARD_NO_PAD.decode(pem.lines().nth(line).unwrap()).unwrap();
-            self.add("a private key", &bytes[..18]);
-        }
-    }
-
-    fn found_in(&self, bytes: &[u8]) -> Option<&str> {
-        (0..bytes.len()).filter(|&at| bytes[at..].first_chunk() != Some(&[0; 6])).find_map(|at| {
-            let forms = self.0.get(bytes[at..].first_chunk::<6>()?)?;
-            forms.iter().find(|(form, _)| bytes[at..].starts_with(form)).map(|(_, name)| &name[..])
-        })
+fn add_key_files(secrets: &mut Secrets, daemon: &Daemon, phone: &Phone) {
+    let read = |name| fs::read_to_string(daemon.dir().join(name)).unwrap();
+    let master = read("master.key");
+    let keys: Vec<_> = master.split_whitespace().filter(|word| word.len() == 64).collect();
+    assert_eq!(keys.len(), 3);
+    keys.iter().for_each(|key| secrets.add("a master key", hex::decode(key).unwrap()));
+    // These lines hold private numbers; the first ones have only headers or the public half.
+    for (pem, line) in [(read("key.pem"), 2), (phone.read("kit/recovery-key.pem"), 15)] {
+        let bytes = STANDARD_NO_PAD.decode(pem.lines().nth(line).unwrap()).unwrap();
+        secrets.add("a private key", &bytes[..18]);
     }
 }
