@@ -196,6 +196,29 @@ fn a_reply_opens_only_for_its_request() {
 }
 
 #[test]
+fn a_reply_hides_r_and_opens_only_unchanged_and_under_v() {
+    let owner = identity([1; 32], [2; 32]);
+    let binding = Binding::new(Challenge::new([1; 32], 5), owner.card_id(), Operation::Lookup, b"");
+    let random = SiteRandom::from([7; 32]);
+    let reply = Reply { revision: 3, failures: 0, restored: None, result: Done {} };
+    let sealed = reply::seal(&owner.verifier(), &binding, Some(&random), &reply);
+    assert!(!sealed.0.windows(8).any(|window| window == [7; 8] || window == b"revision"));
+    assert!(reply::open::<Done>(&owner.verifier(), &binding, &sealed).is_ok());
+
+    // I and N travel with the request, so neither may open the reply.
+    for seen in [*owner.card_id().as_bytes(), *owner.identifier().expose()] {
+        let opened = reply::open::<Done>(&seen.into(), &binding, &sealed);
+        assert_eq!(opened.unwrap_err(), ReplyError::Forged);
+    }
+    for index in 0..sealed.0.len() {
+        let mut flipped = sealed.clone();
+        flipped.0[index] ^= 1;
+        let opened = reply::open::<Done>(&owner.verifier(), &binding, &flipped);
+        assert_eq!(opened.unwrap_err(), ReplyError::Forged);
+    }
+}
+
+#[test]
 fn only_the_endorsed_recovery_key_opens_and_signs() {
     let owner = identity([1; 32], [2; 32]);
     let (key, other) = (RecoveryKey::generate(2048).unwrap(), RecoveryKey::generate(2048).unwrap());

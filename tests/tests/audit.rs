@@ -168,7 +168,12 @@ fn every_removed_repeated_swapped_or_cut_line_is_found() {
             let torn = [&lines[..at], &[&lines[at][..20]]].concat();
             for changed in [removed, repeated, swapped, lines[..at].to_vec(), torn] {
                 fs::write(&path, changed.concat()).unwrap();
-                assert!(!findings(&daemon).is_empty(), "{changed:#?}");
+                // Lines that are missing from a file's end show at the start of the next file.
+                let found = findings(&daemon);
+                let first = found.first().unwrap_or_else(|| panic!("{changed:#?}"));
+                let next = files(&daemon).into_iter().find(|other| *other > path);
+                let is_at_next = Some(&first.file) == next.as_ref() && first.line == Some(1);
+                assert!(first.file == path || is_at_next, "{first}: {changed:#?}");
             }
         }
         fs::remove_file(&path).unwrap();

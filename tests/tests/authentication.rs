@@ -131,6 +131,7 @@ fn credentials_cover_the_route_and_the_body() {
     };
     assert_eq!(send(Operation::Names, "/v1/names", b"{}"), None);
     assert_eq!(send(Operation::Names, "/v1/export", b"{}"), WRONG);
+    assert_eq!(send(Operation::Names, "/v1/names", b"{ }"), Some(Code::Malformed));
     assert_eq!(
         send(Operation::Freeze, "/v1/freeze", br#"{"stop_erasure":true}"#),
         Some(Code::Malformed)
@@ -227,20 +228,21 @@ fn a_guess_is_counted_although_the_guesser_hangs_up() {
 fn every_route_that_checks_the_passphrase_is_behind_the_budget() {
     let daemon = Daemon::start();
     let user = User::register(&daemon);
-    let body = serde_json::json!({});
-    let operations = [
-        Operation::Names,
-        Operation::Export,
-        Operation::Account,
-        Operation::Update,
-        Operation::Rekey,
-        Operation::Profile,
-    ];
-    for operation in operations {
-        assert_eq!(code(user.guessing().call::<Done>(operation, &body)), WRONG);
+    let mut operations = Operation::ALL.to_vec();
+    operations.retain(|operation| !operation.path().starts_with("/v1/emergency/"));
+    let body = |operation: Operation| match operation {
+        Operation::Lookup => serde_json::json!({"sites": []}),
+        _ => serde_json::json!({}),
+    };
+    for &operation in &operations {
+        assert_eq!(code(user.guessing().call::<Done>(operation, &body(operation))), WRONG);
+        assert_eq!(user.account().unwrap().failures, 1, "{operation:?}");
     }
-    for operation in operations.into_iter().chain([Operation::Freeze]) {
-        assert_eq!(code(user.call::<Done>(operation, &body)), LOCKED);
+    (0..6).for_each(|_| assert_eq!(code(user.guessing().account()), WRONG));
+    for &operation in &operations {
+        for caller in [&user, &user.guessing()] {
+            assert_eq!(code(caller.call::<Done>(operation, &body(operation))), LOCKED);
+        }
     }
 }
 

@@ -37,6 +37,7 @@ fn the_answer_releases_an_envelope_that_only_the_recovery_key_opens() {
     let retyped = json!({"question": {"number": QUESTION, "answer": " ＧREAT unclebulgaria "}});
     let envelope: Envelope = user.emergency(Operation::Recover, retyped).result().unwrap();
     assert_eq!(RECOVERY_KEY.open(&envelope).unwrap().expose(), PASSPHRASE);
+    assert!(RecoveryKey::generate(2048).unwrap().open(&envelope).is_err());
     assert!(daemon.wait_for_text("recover your passphrase").starts_with(&user.phone));
 }
 
@@ -46,12 +47,12 @@ fn an_unknown_number_cannot_be_told_from_a_known_one() {
     let stranger_key = RecoveryKey::generate(2048).unwrap();
     let transcript = |user: User| {
         let forger = User { signing_with: Some(stranger_key.clone()), ..user.clone() };
-        let guess = || json!({"question": question(QUESTION, "a guess")});
+        let wrong_answer = json!({"question": question(QUESTION, "a guess")});
+        let wrong_question = json!({"question": question(QUESTION + 1, ANSWER)});
         let mut replies = vec![forger.emergency(Operation::Unfreeze, json!({}))];
         for user in [&user, &forger, &user, &forger] {
-            replies.extend(
-                [Operation::Recover, Operation::Purge].map(|what| user.emergency(what, guess())),
-            );
+            replies.push(user.emergency(Operation::Recover, wrong_answer.clone()));
+            replies.push(user.emergency(Operation::Purge, wrong_question.clone()));
         }
         replies.push(user.emergency(Operation::Unfreeze, json!({})));
         let visible = |Response { status, mut headers, body }| {
@@ -65,6 +66,15 @@ fn an_unknown_number_cannot_be_told_from_a_known_one() {
     assert_eq!(known, transcript(User::unregistered(Target::of(&daemon))));
     let statuses: Vec<_> = known.iter().map(|reply| reply.0).collect();
     assert_eq!(statuses, [403, 403, 403, 403, 403, 403, 429, 429, 429, 403]);
+
+    // Nor do the routes of registration tell, short of the right code.
+    let wrong_code = |user: User| {
+        let sent = user.send_code().unwrap();
+        let problem = user.verify_code(&sent.verification, "no").unwrap_err();
+        (sent.expires_in, problem.code, problem.detail)
+    };
+    let unknown = User::unregistered(Target::of(&daemon));
+    assert_eq!(wrong_code(User::register(&daemon)), wrong_code(unknown));
 }
 
 #[test]
@@ -78,6 +88,10 @@ fn the_recovery_key_gets_past_a_stranger_who_spent_the_tries() {
     assert_eq!(user.recover(ANSWER).code(), Some(Code::RateLimited));
     assert_eq!(user.with_recovery_key().recover("a guess").code(), REFUSED);
     assert_eq!(user.with_recovery_key().recover(ANSWER).code(), None);
+    for _ in 0..3 {
+        assert_eq!(user.with_recovery_key().recover("a guess").code(), REFUSED);
+    }
+    assert_eq!(user.with_recovery_key().recover(ANSWER).code(), Some(Code::RateLimited));
     daemon.advance(DAY);
     assert_eq!(user.recover(ANSWER).code(), None);
 }

@@ -3,7 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use apgs_tests::raw::{User, new_entry};
+use apgs_protocol::entry::Entry;
+use apgs_protocol::questions::Answer;
+use apgs_protocol::site::Login;
+use apgs_tests::raw::{ANSWER, PASSPHRASE, User, new_entry};
+use apgs_tests::scan::Secrets;
 use apgs_tests::{Daemon, eventually};
 use apgsd::master_key::MasterKeys;
 use apgsd::store::Key;
@@ -48,6 +52,24 @@ fn names(daemon: &Daemon) -> Vec<Key> {
 
 fn holds(haystacks: &[Vec<u8>], needle: &[u8]) -> bool {
     haystacks.iter().any(|bytes| bytes.windows(needle.len()).any(|window| window == needle))
+}
+
+#[test]
+fn the_master_key_yields_no_password_site_login_or_answer() {
+    let daemon = Daemon::embedded("");
+    let user = User::register(&daemon);
+    let entry = Entry { login: Login::new("my-login"), ..new_entry("bank.example") };
+    user.put(1, std::slice::from_ref(&entry)).unwrap();
+    let records = carve(&daemon, &names(&daemon));
+    assert!(holds(&records, entry.current.random.expose()), "carving finds the entry");
+    assert!(holds(&records, user.phone.as_bytes()), "carving finds the profile");
+
+    let mut secrets = Secrets::default();
+    let (password, answer) = (user.password_of(&entry), Answer::new(ANSWER).unwrap());
+    for text in ["bank.example", "my-login", &password, PASSPHRASE, ANSWER, answer.expose()] {
+        secrets.add(text, text);
+    }
+    assert_eq!(records.iter().find_map(|record| secrets.found_in(record)), None);
 }
 
 #[test]

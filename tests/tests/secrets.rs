@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use apgs::Kit;
 use apgs_protocol::derivation::*;
+use apgs_protocol::format::Password;
 use apgs_protocol::message::Verification;
 use apgs_protocol::questions::Answer;
 use apgs_tests::phone::*;
@@ -154,6 +155,13 @@ fn secret_values_wipe_themselves_and_stay_out_of_debug_output() {
     check::<SiteRandom, 32>();
     check::<Seed, 32>();
     check::<Verification, 16>();
+
+    let passphrase = Passphrase::new(PASSPHRASE);
+    let (password, answer) = (Password::from(PASSPHRASE.to_owned()), Answer::new(ANSWER).unwrap());
+    assert_eq!(
+        format!("{passphrase:?} {password:?} {answer:?} {:?}", *raw::RECOVERY_KEY),
+        "Passphrase(..) Password(..) Answer(..) RecoveryKey(..)"
+    );
 }
 
 /// As a broken client might: in the path, a header, a field's name and a value of the wrong type.

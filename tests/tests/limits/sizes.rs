@@ -168,12 +168,18 @@ fn strangers_cannot_add_series_to_the_metrics_or_lines_to_the_audit_log() {
     let daemon = Daemon::embedded("metrics.listen = '127.0.0.1:0'");
     let mut connection = Target::of(&daemon).connect().unwrap();
     assert_eq!(ask(&mut connection), None);
+    let target = Target::of(&daemon);
+    let challenge = User::unregistered(target.clone()).challenge();
     let mut sizes_after = |paths: std::ops::Range<u32>| {
         for path in paths {
             assert_eq!(connection.send(&wire::get(&format!("/v1/{path}"))).unwrap().status, 404);
+            let stranger = User::unregistered(target.clone());
+            let lookup = stranger.lookup_of("example.com");
+            let request = stranger.prepare(challenge, Operation::Lookup, &lookup).bytes;
+            assert_eq!(connection.send(&request).unwrap().code(), Some(Code::NoAccount));
         }
         let metrics = wire::get_plain(daemon.metrics_address(), "/metrics").text();
         (metrics.lines().count(), daemon.audit().len())
     };
-    assert_eq!(sizes_after(0..1), sizes_after(1..1_000));
+    assert_eq!(sizes_after(0..1), sizes_after(1..500));
 }
