@@ -27,6 +27,10 @@ pub enum Command {
     Show(Target),
     /// Let a recovery key that a restore suspended work again; the account stays frozen
     ReinstateKey(Target),
+    /// Let a lost recovery key be replaced although no notice reached the owner; the wait still applies
+    ApproveKey(Target),
+    /// Free an account's number for its new holder; the account keeps its passwords
+    ReleaseNumber(Target),
 }
 
 #[derive(Args)]
@@ -48,6 +52,8 @@ impl Command {
             }
             Self::Show(target) => target.act(context, Action::Show),
             Self::ReinstateKey(target) => target.act(context, Action::ReinstateKey),
+            Self::ApproveKey(target) => target.act(context, Action::ApproveKey),
+            Self::ReleaseNumber(target) => target.act(context, Action::ReleaseNumber),
         }
     }
 }
@@ -103,10 +109,11 @@ pub fn show(context: &Context, account: &AccountView) -> Result {
         output::fields(&[
             ("Account", account.id.to_string()),
             ("State", state(account)),
-            ("Number", account.phone.clone().unwrap_or_default()),
+            ("Number", account.phone.clone().unwrap_or_else(|| "none".into())),
             ("Registered", account.created.map(moment).unwrap_or_default()),
             ("Last used", format!("{} (to within a day)", day(account.last_seen))),
             ("Entries", format!("{} ({})", account.entries, ByteSize(account.bytes))),
+            ("History", ByteSize(account.history_bytes).to_string()),
             ("Revision", account.revision.to_string()),
             ("Wrong passphrases", account.wrong_passphrases.to_string()),
         ])
@@ -127,8 +134,18 @@ fn state(account: &AccountView) -> String {
         (_, Some(seconds)) => format!("purging, erased in {}", span(seconds)),
         (state, None) => name(&state),
     };
-    match account.recovery_key_suspended {
-        true => format!("{state}; its recovery key is suspended, since a restore brought it back"),
-        false => state,
-    }
+    let remark = match (account.key_replaced_in, account.key_needs_approval) {
+        _ if account.recovery_key_suspended => {
+            "its recovery key is suspended, since a restore brought it back".into()
+        }
+        _ if account.must_rekey => "a restore undid a re-key, so its owner must re-key".into(),
+        (Some(seconds), Some(true)) => format!(
+            "its lost recovery key is replaced in {}, if you run `account approve-key` or the \
+             owner's notice goes out",
+            span(seconds)
+        ),
+        (Some(seconds), _) => format!("its lost recovery key is replaced in {}", span(seconds)),
+        (None, _) => return state,
+    };
+    format!("{state}; {remark}")
 }

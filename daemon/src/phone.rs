@@ -8,7 +8,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::config::Region;
 
-/// A valid number in E.164: `+` and digits, nothing else.
+/// A valid number in E.164, `+` and digits and nothing else; or [`Self::RELEASED`].
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PhoneNumber(String);
 
@@ -21,6 +21,9 @@ pub enum PhoneError {
 }
 
 impl PhoneNumber {
+    /// In place of the number of an account that has none. It equals no real number.
+    pub const RELEASED: Self = Self(String::new());
+
     /// Reads a number; one without `+` is taken to be in `default_region`.
     pub fn parse(typed: &str, default_region: Option<Region>) -> Result<Self, PhoneError> {
         Self::parse_within(typed, default_region, &[])

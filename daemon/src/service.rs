@@ -8,15 +8,22 @@ mod answers;
 mod authenticate;
 mod emergency;
 mod entries;
+mod former_secrets;
+mod freeze;
 mod guess_budget;
+mod history;
 mod lifecycle;
+mod lost_key;
 mod notices;
 mod profile;
 mod reads;
 mod refusal;
 mod registration;
+mod rekey;
+mod take_back;
 mod tally;
 mod upkeep;
+mod window;
 mod writes;
 
 use std::net::IpAddr;
@@ -58,6 +65,7 @@ pub struct Service {
     time: Steady,
     challenges: Challenges,
     account_limiter: Limiter,
+    history_limiter: Limiter,
     hashers: AnswerHashers,
     gateway: Arc<dyn Gateway>,
     /// Wrong passphrases that could not be written down yet.
@@ -105,6 +113,7 @@ impl Service {
         Ok(Self {
             challenges: Challenges::new(challenge_key(&table), life, clock.clone()),
             account_limiter: Limiter::new(rate, burst, clock.clone()),
+            history_limiter: Limiter::new(rate / 4, burst / 4, clock.clone()),
             hashers: AnswerHashers::start(limits.answer_hashers.get(), limits.answer_queue.get())?,
             uncounted_guesses: AtomicUsize::new(0),
             out_of_step: AtomicBool::new(false),

@@ -3,6 +3,7 @@
 mod records;
 mod seal;
 mod transaction;
+mod undo_records;
 
 use std::ops::Deref;
 use std::sync::{Arc, Weak};
@@ -15,11 +16,14 @@ use serde::de::DeserializeOwned;
 pub use self::records::*;
 pub use self::seal::{Sealer, sealed_by};
 pub use self::transaction::Transaction;
+pub use self::undo_records::*;
 use crate::master_key::{KeyId, MacKey, MasterKeys};
 use crate::store::{Key, Store, StoreError, Value};
 
-/// The version of the records' layout.
-pub const FORMAT: u8 = 1;
+/// The version of the records' layout. Version 2 adds kinds of record, and fields at the end of
+/// [`Account`], so every record of version 1 reads as one of version 2. The number keeps an older
+/// daemon, which would drop those fields, away from the store.
+pub const FORMAT: u8 = 2;
 
 pub struct Table {
     store: Arc<dyn Store>,

@@ -63,6 +63,14 @@ pub enum Operation {
     Purge,
     /// Without a card: cancel a purge and lift a freeze.
     Unfreeze,
+    /// Read the former versions of the entries at a few sites.
+    History,
+    /// With the recovery key: freeze the account, and read its whole history.
+    ReadToTakeBack,
+    /// With the recovery key: replace the keys and every entry, whatever they have become.
+    TakeBack,
+    /// Start the replacement of a lost recovery key.
+    ReplaceKey,
 }
 
 impl Operation {
@@ -79,6 +87,10 @@ impl Operation {
         Self::Recover,
         Self::Purge,
         Self::Unfreeze,
+        Self::History,
+        Self::ReadToTakeBack,
+        Self::TakeBack,
+        Self::ReplaceKey,
     ];
 
     /// The route, which is also the operation's name in MACs and signatures.
@@ -95,12 +107,25 @@ impl Operation {
             Self::Recover => "/v1/emergency/recover",
             Self::Purge => "/v1/emergency/purge",
             Self::Unfreeze => "/v1/emergency/unfreeze",
+            Self::History => "/v1/history",
+            Self::ReadToTakeBack => "/v1/take-back/read",
+            Self::TakeBack => "/v1/take-back",
+            Self::ReplaceKey => "/v1/replace-key",
         }
     }
 
     /// Whether its credentials must carry an Ed25519 signature.
     pub fn is_signed(self) -> bool {
-        matches!(self, Self::Update | Self::Rekey | Self::Profile | Self::Freeze)
+        matches!(
+            self,
+            Self::Update
+                | Self::Rekey
+                | Self::Profile
+                | Self::Freeze
+                | Self::ReadToTakeBack
+                | Self::TakeBack
+                | Self::ReplaceKey
+        )
     }
 }
 

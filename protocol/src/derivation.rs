@@ -198,7 +198,12 @@ impl Identity {
     }
 
     pub(crate) fn key(&self, label: &str) -> Zeroizing<[u8; 32]> {
-        derive_key(&Zeroizing::new([&self.secret.0[..], &self.stretched.0].concat()), label)
+        derive_key(&self.parts(), label)
+    }
+
+    /// `S ‖ P`.
+    pub(crate) fn parts(&self) -> Zeroizing<Vec<u8>> {
+        Zeroizing::new([&self.secret.0[..], &self.stretched.0].concat())
     }
 
     fn tag(&self, label: &str, parts: &[&[u8]]) -> [u8; 16] {

@@ -9,7 +9,7 @@ use crate::derivation::{self, Identity, LoginTag, Seed, SiteRandom, SiteTag};
 use crate::format::{Format, Password};
 use crate::site::{Login, SiteName};
 
-/// The largest blob that a server takes.
+/// The largest blob that a server takes for a new entry.
 pub const MAX_BLOB_LEN: usize = 16 * 1024;
 
 fixed_bytes! {

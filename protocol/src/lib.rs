@@ -12,6 +12,8 @@ pub mod card_record;
 mod cipher;
 pub mod derivation;
 pub mod entry;
+#[doc(hidden)]
+pub mod extended;
 pub mod format;
 pub mod message;
 pub mod problem;
@@ -20,3 +22,5 @@ pub mod recovery;
 pub mod reply;
 pub mod site;
 pub mod text;
+#[doc(hidden)]
+pub mod undo;

@@ -10,6 +10,7 @@ pub mod phone;
 pub mod postgres;
 pub mod pty;
 pub mod raw;
+pub mod scan;
 pub mod twilio;
 pub mod usim;
 pub mod wire;

@@ -31,7 +31,7 @@ impl Call<'_> {
     pub(super) async fn act(&self, who: &Who, action: Action) -> Result<AccountView, Failure> {
         let (service, actor) = (self.service, self.actor);
         let record = actor.record(event(action));
-        let Some((mut held, profile)) = self.find(who).await? else {
+        let Some((mut held, mut profile)) = self.find(who).await? else {
             self.record(record.outcome(Code::NoAccount.name())).await?;
             return Err(Failure::new(Fault::NoAccount, "there is no such account"));
         };
@@ -40,22 +40,29 @@ impl Call<'_> {
         let transition = match action {
             Action::Show => {
                 self.record(record).await?;
-                return Ok(self.full_view(&held.account, &profile));
+                return self.full_view(&held.account, &profile).await;
             }
             Action::Unlock => {
                 service.unlock(&mut held, actor).await?;
-                return Ok(self.full_view(&held.account, &profile));
+                return self.full_view(&held.account, &profile).await;
             }
             Action::ReinstateKey if held.account.key_suspended => {
                 service.reinstate_key(&mut held, actor).await?;
-                return Ok(self.full_view(&held.account, &profile));
+                return self.full_view(&held.account, &profile).await;
+            }
+            Action::ApproveKey if service.clear_key_replacement(&held, actor).await? => {
+                return self.full_view(&held.account, &profile).await;
+            }
+            Action::ReleaseNumber if profile.phone != PhoneNumber::RELEASED => {
+                service.release_number(&mut held, &mut profile, actor).await?;
+                return self.full_view(&held.account, &profile).await;
             }
             Action::Freeze if !is_frozen => Transition::Freeze,
             Action::Unfreeze if is_frozen => Transition::Unfreeze,
             Action::CancelPurge if is_purging => Transition::StopErasure,
             Action::Purge { at_once, only_if } if self.passes(&held.account, only_if) => {
                 if at_once || service.config.accounts.purge_grace.0.is_zero() {
-                    let view = self.full_view(&held.account, &profile);
+                    let view = self.full_view(&held.account, &profile).await?;
                     service.erase(held, &profile, actor).await?;
                     return Ok(AccountView { state: State::Erased, erased_in: None, ..view });
                 }
@@ -64,11 +71,11 @@ impl Call<'_> {
             // Nothing to do, and so nothing to text the owner about.
             _ => {
                 self.record(record.outcome("unchanged")).await?;
-                return Ok(self.full_view(&held.account, &profile));
+                return self.full_view(&held.account, &profile).await;
             }
         };
         service.transition(&mut held, &profile, transition, actor).await?;
-        Ok(self.full_view(&held.account, &profile))
+        self.full_view(&held.account, &profile).await
     }
 
     async fn list_purges(&self, filter: Filter) -> Result<(), Failure> {
@@ -126,15 +133,26 @@ impl Call<'_> {
             locked_for,
             erased_in: self.service.erased_in(account),
             recovery_key_suspended: account.key_suspended,
+            must_rekey: account.must_rekey,
+            history_bytes: account.window.size,
+            key_replaced_in: account.key_replaced_at.map(|at| self.service.until(at).as_secs()),
+            key_needs_approval: None,
         }
     }
 
-    fn full_view(&self, account: &Account, profile: &Profile) -> AccountView {
-        AccountView {
-            phone: Some(profile.phone.expose().to_owned()),
+    async fn full_view(
+        &self,
+        account: &Account,
+        profile: &Profile,
+    ) -> Result<AccountView, Failure> {
+        let phone = Some(&profile.phone).filter(|&phone| *phone != PhoneNumber::RELEASED);
+        let pending_key = self.service.pending_key(account).await?;
+        Ok(AccountView {
+            phone: phone.map(|phone| phone.expose().to_owned()),
             created: Some(Timestamp::from_seconds(profile.created)),
+            key_needs_approval: pending_key.map(|pending| pending.needs_approval),
             ..self.view(account)
-        }
+        })
     }
 }
 
@@ -145,6 +163,8 @@ fn event(action: Action) -> Event {
         Action::Freeze => Event::Freeze,
         Action::Unfreeze => Event::Unfreeze,
         Action::ReinstateKey => Event::ReinstateKey,
+        Action::ApproveKey => Event::ApproveKey,
+        Action::ReleaseNumber => Event::ReleaseNumber,
         Action::CancelPurge => Event::StopErasure,
         Action::Purge { at_once: true, .. } => Event::Erase,
         Action::Purge { .. } => Event::Purge,

@@ -5,8 +5,12 @@ use std::collections::BTreeMap;
 use super::Call;
 use super::message::{Checked, Failure};
 use crate::audit::Event;
+use crate::phone::PhoneNumber;
 use crate::store::{Key, StoreError, Value};
-use crate::table::{Account, Number, PendingPurge, Profile, Record, Site, damaged, is_well_formed};
+use crate::table::{
+    Account, Expiry, Number, PendingKey, PendingPurge, Profile, Record, Replaced, Site, damaged,
+    is_well_formed,
+};
 
 const MOST_FINDINGS: usize = 100;
 
@@ -17,6 +21,10 @@ struct Census {
     found: BTreeMap<u8, u64>,
     sites: u64,
     purges: u64,
+    replaced: u64,
+    expiries: u64,
+    pending_keys: u64,
+    released_numbers: u64,
 }
 
 impl Call<'_> {
@@ -50,6 +58,11 @@ impl Call<'_> {
         census: &mut Census,
     ) -> Result<(), StoreError> {
         let (table, name) = (&self.service.table, || format!("record {}", hex::encode(key.0)));
+        if key.kind() == Profile::KIND
+            && let Ok(profile) = table.open::<Profile>(key, sealed.clone())
+        {
+            census.released_numbers += u64::from(profile.phone == PhoneNumber::RELEASED);
+        }
         if key.kind() != Account::KIND {
             return match table.sealer().open(&key, &sealed) {
                 Ok(plaintext) if is_well_formed(key.kind(), &plaintext) => Ok(()),
@@ -65,6 +78,9 @@ impl Call<'_> {
         census.checked.entries += u64::from(account.entries);
         census.sites += account.sites.len() as u64;
         census.purges += u64::from(account.erase_at.is_some());
+        census.replaced += account.window.next - account.window.first;
+        census.expiries += u64::from(account.window.oldest_at.is_some());
+        census.pending_keys += u64::from(account.key_replaced_at.is_some());
         let whole = self.check_account(key).await;
         whole.or_else(|error| census.find(&format!("account {}", account.id), error))
     }
@@ -81,7 +97,9 @@ impl Call<'_> {
         if profile.account != key {
             return Err(damaged::<Profile>("names another account"));
         }
-        if service.id_of_number(&profile.phone).await? != Some(account.id) {
+        if profile.phone != PhoneNumber::RELEASED
+            && service.id_of_number(&profile.phone).await? != Some(account.id)
+        {
             return Err(damaged::<Number>("is missing, or names another account"));
         }
         let purge = service.table.key::<PendingPurge>(&account.id.0);
@@ -110,8 +128,11 @@ impl Census {
         for (kind, name, due) in [
             (Site::KIND, "sites", self.sites),
             (Profile::KIND, "profiles", accounts),
-            (Number::KIND, "numbers", accounts),
+            (Number::KIND, "numbers", accounts.saturating_sub(self.released_numbers)),
             (PendingPurge::KIND, "pending purges", self.purges),
+            (Replaced::KIND, "records of history", self.replaced),
+            (Expiry::KIND, "undo windows", self.expiries),
+            (PendingKey::KIND, "pending recovery keys", self.pending_keys),
         ] {
             let found = self.found.get(&kind).copied().unwrap_or_default();
             if found != due {

@@ -62,6 +62,12 @@ pub enum Event {
     ReplaceRecoveryKey,
     Freeze,
     StopErasure,
+    History,
+    ReadToTakeBack,
+    TakeBack,
+    /// It also reinstates that recovery key.
+    TakeBackByFormerKey,
+    ReportKeyLost,
     // Without one.
     SendCode,
     VerifyCode,
@@ -79,6 +85,9 @@ pub enum Event {
     ShowAccount,
     Unlock,
     ReinstateKey,
+    /// The daemon's too, once the owner's notice has gone out.
+    ApproveKey,
+    ReleaseNumber,
     ReadAudit,
     VerifyAudit,
     Backup,

@@ -166,13 +166,22 @@ async fn dispatch_rare(
         Route::Read(operation) => {
             let card = card_request(&head.headers, operation, address)?;
             let body = body::read_small(incoming, limits).await?;
-            let NoArguments {} = json::parse(&body, depth)?;
             let room = front.room.clone();
             let reading = async move {
                 let reply = match operation {
-                    Operation::Names => service.names(&card, &body).await?,
-                    Operation::Export => service.export(&card, &body).await?,
-                    _ => service.account_state(&card, &body).await?,
+                    Operation::Names => {
+                        service.names(&card, &body, json::parse(&body, depth)?).await?
+                    }
+                    Operation::Export => {
+                        service.export(&card, &body, json::parse(&body, depth)?).await?
+                    }
+                    Operation::History => {
+                        service.history(&card, &body, json::parse(&body, depth)?).await?
+                    }
+                    _ => {
+                        let NoArguments {} = json::parse(&body, depth)?;
+                        service.account_state(&card, &body).await?
+                    }
                 };
                 sealed(&room, &card, &reply)
             };
@@ -180,7 +189,8 @@ async fn dispatch_rare(
         }
         Route::Write(operation) => {
             let card = card_request(&head.headers, operation, address)?;
-            let mut lease = front.room.lease(*card.credentials.binding().card_id());
+            let room = front.room.clone();
+            let mut lease = room.lease(*card.credentials.binding().card_id());
             // The usual write costs less than a handshake, and a change of threads would add half.
             let is_short = operation == Operation::Update
                 && incoming.size_hint().upper().is_some_and(|size| size <= limits.body_size.0);
@@ -191,7 +201,8 @@ async fn dispatch_rare(
                         Ok(body) => service.write(session, Ok(&body)).await,
                         Err(refusal) => service.write(session, Err(refusal)).await,
                     };
-                Ok(response::one_field("sealed", &reply?.0))
+                drop(lease);
+                sealed(&room, &card, &reply?)
             };
             match is_short {
                 true => Service::detached_on(&Handle::current(), writing).await,
@@ -256,7 +267,7 @@ fn card_request(
     })?;
     // A retrieval runs no public-key operation, whatever it is sent.
     let recovery_signature = match operation {
-        Operation::Lookup | Operation::Names | Operation::Update => None,
+        Operation::Lookup | Operation::Names | Operation::Update | Operation::History => None,
         _ => recovery_signature(headers)?,
     };
     Ok(CardRequest { credentials, recovery_signature, address })

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use apgs_protocol::auth::{Binding, Credentials, Operation};
 use apgs_protocol::bytes::Blob;
-use apgs_protocol::derivation::{SiteRandom, Verifier};
+use apgs_protocol::derivation::{SiteRandom, Verifier, WriteKey};
+use apgs_protocol::extended::WithAlerts;
 use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryPublicKey;
 use apgs_protocol::reply::{self, Reply, Restoration};
@@ -13,9 +14,11 @@ use serde::Serialize;
 
 use super::accounts::Held;
 use super::guess_budget::Budget;
+use super::refusal::whole_seconds;
+use super::take_back::Claim;
 use super::{Actor, Refusal, Service};
 use crate::audit::{Event, Record};
-use crate::table::{Account, AccountId, Profile};
+use crate::table::{Account, AccountId};
 
 /// The head of a request made with a card.
 pub struct CardRequest {
@@ -29,12 +32,14 @@ pub struct Session {
     pub(super) binding: Binding,
     pub(super) verifier: Verifier,
     pub(super) id: AccountId,
-    pub(super) revision: u64,
+    pub(super) write_key: WriteKey,
     /// The generation of the recovery key that signed the request, if one did.
     pub(super) recovery_key: Option<u32>,
+    pub(super) address: IpAddr,
+    revision: u64,
     failures: u32,
     restored: Option<Restoration>,
-    address: IpAddr,
+    key_replaced_in: Option<u64>,
 }
 
 impl Service {
@@ -46,56 +51,88 @@ impl Service {
         let binding = request.credentials.binding();
         let challenge = self.check_challenge(binding.challenge())?;
         self.ensure_ready()?;
-        let Some(mut held) = self.hold(self.account_key(binding.card_id())).await? else {
-            let detail = "Check the server's address. After a re-keying, only the new card works.";
-            return Err(Refusal::new(Code::NoAccount, detail));
+        // The rare branches are boxed, since this future is copied with every request.
+        let (mut held, recovery_key, budget, claimed) = if takes_back(binding.operation()) {
+            let Claim { held, generation, budget, keys } = Box::pin(self.claim(request)).await?;
+            (held, Some(generation), budget, Some(keys))
+        } else {
+            let held = self.hold(self.account_key(binding.card_id())).await?;
+            let held = held.ok_or_else(no_account)?;
+            let signer = match &request.recovery_signature {
+                Some(signature) => Box::pin(self.signer(&held.account, binding, signature)).await?,
+                None => None,
+            };
+            // A thief with the card can use up one quota and one budget, but not the owner's other.
+            (held, signer, signer.map_or(Budget::Plain, |_| Budget::Signed), None)
         };
         // Again, now that any guess ahead of this one is either counted or known not to be.
         self.ensure_ready()?;
 
         let id = held.account.id;
-        // The rare branches are boxed, since this future is copied with every request.
-        let recovery_key = match &request.recovery_signature {
-            Some(signature) if !held.account.key_suspended => {
-                signing_generation(&Box::pin(self.profile(id)).await?, binding, signature)
-            }
-            _ => None,
-        };
-        // A thief with the card can use up one quota and one budget, but not the owner's other.
-        let budget = if recovery_key.is_some() { Budget::Signed } else { Budget::Plain };
-        self.account_limiter.check((id, budget)).map_err(|wait| {
-            Refusal::rate_limited("This account is making requests too quickly.", wait)
-        })?;
+        if let Err(wait) = self.account_limiter.check((id, budget)) {
+            // Guesses without pause use the quota up too. The lock is what the owner must hear of.
+            self.ensure_unlocked(&held.account, budget)?;
+            return Err(Refusal::rate_limited(
+                "This account is making requests too quickly.",
+                wait,
+            ));
+        }
 
         let record =
             || Actor::Client(request.address).record(event(binding.operation())).account(id);
         let refuse = |refusal| self.refuse(record(), refusal);
         self.spend_challenge(challenge, binding.challenge()).await.map_err(refuse)?;
         self.ensure_unlocked(&held.account, budget).map_err(refuse)?;
-        if !request.credentials.proves(&held.account.identifier, &held.account.verifier) {
-            return Err(Box::pin(self.count_wrong_guess(held, budget, record())).await);
-        }
-
-        let Account { guesses, signed_guesses, .. } = held.account.record;
-        let failures = match budget {
-            Budget::Plain => guesses.failures,
-            Budget::Signed => guesses.failures.saturating_add(signed_guesses.failures),
+        let Account { identifier, verifier, write_key, .. } = &held.account.record;
+        let proves = |identifier, verifier| request.credentials.proves(identifier, verifier);
+        let proved = match &claimed {
+            None => proves(identifier, verifier).then(|| (verifier.clone(), *write_key)),
+            // A thief's re-key can repeat N and V with another write key, so the signature chooses.
+            Some(keys) => (keys.iter().filter(|keys| proves(&keys.0, &keys.1)))
+                .max_by_key(|keys| request.credentials.is_signed_by(&keys.2))
+                .map(|(_, verifier, write_key)| (verifier.clone(), *write_key)),
         };
-        if budget.of(&held.account).failures > 0 {
+        let Some((verifier, write_key)) = proved else {
+            return Err(Box::pin(self.count_wrong_guess(held, budget, record())).await);
+        };
+
+        let own_failures = budget.of(&held.account).failures;
+        let failures = match budget {
+            Budget::Signed => own_failures.saturating_add(held.account.guesses.failures),
+            Budget::Plain | Budget::TakeBack { .. } => own_failures,
+        };
+        if own_failures > 0 {
             held = Box::pin(self.reset_guesses(held, budget)).await.map_err(refuse)?;
         }
         self.note_activity(&held.account);
-        let session = Session {
+        let mut session = Session {
             binding: binding.clone(),
-            verifier: held.account.verifier.clone(),
+            verifier,
+            write_key,
             id,
-            revision: held.account.revision,
             recovery_key,
+            address: request.address,
+            revision: 0,
             failures,
             restored: held.account.restored,
-            address: request.address,
+            key_replaced_in: None,
         };
+        session.observe(self, &held.account);
         Ok((session, held))
+    }
+
+    /// The generation of the account's recovery key, if it made this signature and counts.
+    async fn signer(
+        &self,
+        account: &Account,
+        binding: &Binding,
+        signature: &[u8],
+    ) -> Result<Option<u32>, Refusal> {
+        if account.ignores_current_key() {
+            return Ok(None);
+        }
+        let key = self.profile(account.id).await?.recovery.key;
+        Ok(is_signed_with(&key.public_key, binding, signature).then_some(key.generation))
     }
 
     /// Records a refusal of an authenticated request, and seals it.
@@ -111,6 +148,12 @@ impl Service {
 }
 
 impl Session {
+    /// Takes from the account what every reply tells of it.
+    pub(super) fn observe(&mut self, service: &Service, account: &Account) {
+        self.revision = account.revision;
+        self.key_replaced_in = account.key_replaced_at.map(|at| whole_seconds(service.until(at)));
+    }
+
     pub(super) fn actor(&self) -> Actor {
         Actor::Client(self.address)
     }
@@ -120,29 +163,23 @@ impl Session {
     }
 
     pub(super) fn seal(&self, random: Option<&SiteRandom>, result: impl Serialize) -> Blob {
-        let Self { revision, failures, restored, .. } = *self;
+        let Self { revision, failures, restored, key_replaced_in, .. } = *self;
+        let result = WithAlerts { key_replaced_in, result };
         let reply = Reply { revision, failures, restored, result };
         reply::seal(&self.verifier, &self.binding, random, &reply)
     }
 
-    /// What a freeze stops. With the recovery key, the steps of a re-keying go through.
-    pub(super) fn ensure_not_frozen(&self, account: &Account) -> Result<(), Refusal> {
-        let allowed = match self.binding.operation() {
+    /// With the recovery key, the steps of a re-keying go through a freeze.
+    pub(super) fn passes_freeze(&self) -> bool {
+        match self.binding.operation() {
             Operation::Account | Operation::Freeze => true,
-            Operation::Export | Operation::Rekey | Operation::Profile => {
-                self.recovery_key.is_some()
-            }
+            Operation::Export
+            | Operation::Rekey
+            | Operation::Profile
+            | Operation::ReadToTakeBack
+            | Operation::TakeBack => self.recovery_key.is_some(),
             _ => false,
-        };
-        if allowed || !account.frozen {
-            return Ok(());
         }
-        let detail = match account.erase_at {
-            _ if account.key_suspended => return Err(key_suspended()),
-            Some(_) => "It is about to be erased. Its recovery key can cancel that and open it.",
-            None => "Its recovery key can open it.",
-        };
-        Err(Refusal::new(Code::Frozen, detail))
     }
 
     pub(super) fn ensure_covers(&self, body: &[u8]) -> Result<(), Refusal> {
@@ -151,16 +188,21 @@ impl Session {
     }
 }
 
-pub(super) fn key_suspended() -> Refusal {
-    let detail = "It was restored from a backup with a recovery key that had been replaced. Only \
-                  the operator can open it.";
-    Refusal::new(Code::Frozen, detail)
+pub(super) fn takes_back(operation: Operation) -> bool {
+    matches!(operation, Operation::ReadToTakeBack | Operation::TakeBack)
 }
 
-/// The generation of the account's recovery key, if it made this signature.
-fn signing_generation(profile: &Profile, binding: &Binding, signature: &[u8]) -> Option<u32> {
-    let key = RecoveryPublicKey::from_der(&profile.recovery.key.public_key.0).ok()?;
-    key.verifies(binding, signature).then_some(profile.recovery.key.generation)
+pub(super) fn is_signed_with(public_key: &Blob, binding: &Binding, signature: &[u8]) -> bool {
+    RecoveryPublicKey::from_der(&public_key.0).is_ok_and(|key| key.verifies(binding, signature))
+}
+
+pub(super) fn conflict() -> Refusal {
+    Refusal::new(Code::Conflict, "Read it again, and repeat the change.")
+}
+
+fn no_account() -> Refusal {
+    let detail = "Check the server's address. After a re-keying, only the new card works.";
+    Refusal::new(Code::NoAccount, detail)
 }
 
 pub(super) fn event(operation: Operation) -> Event {
@@ -176,6 +218,10 @@ pub(super) fn event(operation: Operation) -> Event {
         Operation::Recover => Event::Recover,
         Operation::Purge => Event::Purge,
         Operation::Unfreeze => Event::Unfreeze,
+        Operation::History => Event::History,
+        Operation::ReadToTakeBack => Event::ReadToTakeBack,
+        Operation::TakeBack => Event::TakeBack,
+        Operation::ReplaceKey => Event::ReportKeyLost,
         _ => Event::Unknown,
     }
 }

@@ -12,7 +12,7 @@ use apgs_protocol::recovery::{Envelope, RecoveryPublicKey};
 use tokio::time::Instant;
 
 use super::accounts::Held;
-use super::authenticate::{event, key_suspended};
+use super::authenticate::event;
 use super::lifecycle::Transition;
 use super::tally::{Limit, Scope};
 use super::{Actor, Refusal, Service};
@@ -59,6 +59,11 @@ impl Service {
             if body.at_once { Proof::Both(body.question) } else { Proof::Answer(body.question) };
         let (mut held, profile) = self.identify(request, &body.phone, proof).await?;
         let actor = Actor::Client(request.address);
+        if body.at_once {
+            let record = actor.record(Event::Purge).account(profile.id);
+            let allowed = self.ensure_key_is_not_provisional(profile.id).await;
+            allowed.map_err(|refusal| self.refuse(record, refusal))?;
+        }
         if body.at_once || self.config.accounts.purge_grace.0.is_zero() {
             self.erase(held, &profile, actor).await?;
             return Ok(Purged { erased_in: 0 });
@@ -74,8 +79,15 @@ impl Service {
     ) -> Result<Unfrozen, Refusal> {
         let (mut held, profile) = self.identify(request, &body.phone, Proof::Key).await?;
         let (was_frozen, purge_cancelled) = (held.account.frozen, held.account.erase_at.is_some());
-        self.transition(&mut held, &profile, Transition::Unfreeze, Actor::Client(request.address))
-            .await?;
+        let actor = Actor::Client(request.address);
+        if held.account.must_rekey {
+            if purge_cancelled {
+                self.transition(&mut held, &profile, Transition::StopErasure, actor).await?;
+            }
+            let record = actor.record(Event::Unfreeze).account(profile.id);
+            return Err(self.refuse(record, self.frozen(&held.account)));
+        }
+        self.transition(&mut held, &profile, Transition::Unfreeze, actor).await?;
         Ok(Unfrozen { was_frozen, purge_cancelled })
     }
 
@@ -125,7 +137,7 @@ impl Service {
             let has_own_tries = match &profile {
                 Some(profile) if is_signed => {
                     let account = self.table.get::<Account>(profile.account).await?;
-                    account.is_none_or(|account| !account.key_suspended)
+                    account.is_none_or(|account| !account.ignores_current_key())
                 }
                 _ => false,
             };
@@ -156,14 +168,14 @@ impl Service {
             self.hold_by_id(checked.id).await?.filter(is_unchanged).ok_or_else(refused)?;
         // The envelope opens with that key, so it stays here too.
         let uses_key = needs_key || request.binding.operation() == Operation::Recover;
-        if held.account.key_suspended && uses_key {
-            return Err(self.refuse(record(profile.id), key_suspended()));
+        if held.account.ignores_current_key() && uses_key {
+            return Err(self.refuse(record(profile.id), self.frozen(&held.account)));
         }
         Ok((held, profile))
     }
 
     /// The recovery key has tries of its own, which no stranger can use up.
-    async fn take_try(
+    pub(super) async fn take_try(
         &self,
         phone: &PhoneNumber,
         address: IpAddr,

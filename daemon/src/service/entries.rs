@@ -6,6 +6,7 @@ use apgs_protocol::derivation::SiteTag;
 use apgs_protocol::entry::{EntryId, MAX_BLOB_LEN, SealedEntry};
 use apgs_protocol::problem::Code;
 
+use super::window::Changed;
 use super::{Refusal, Service};
 use crate::store::{Key, StoreError};
 use crate::table::{Account, AccountId, Login, Site, Transaction, damaged};
@@ -27,6 +28,40 @@ impl Service {
         account: &Account,
         tags: impl IntoIterator<Item = SiteTag>,
     ) -> Result<Vec<SealedEntry>, StoreError> {
+        self.read_sites(account, tags, |_, error| Err(error)).await
+    }
+
+    pub async fn all_entries(&self, account: &Account) -> Result<Vec<SealedEntry>, StoreError> {
+        self.entries_at(account, all_tags(account)).await
+    }
+
+    /// The same, but a damaged site is named in place of failing the read.
+    pub(super) async fn undamaged_entries_at(
+        &self,
+        account: &Account,
+        tags: Vec<SiteTag>,
+    ) -> Result<(Vec<SealedEntry>, Vec<SiteTag>), StoreError> {
+        let mut damaged = Vec::new();
+        let entries = self.read_sites(account, tags, |tag, error| {
+            // Under a wrong key every site would seem damaged, and could then be dropped.
+            matches!(error, StoreError::Damaged(_)).then(|| damaged.push(tag)).ok_or(error)
+        });
+        Ok((entries.await?, damaged))
+    }
+
+    pub(super) async fn all_undamaged_entries(
+        &self,
+        account: &Account,
+    ) -> Result<(Vec<SealedEntry>, Vec<SiteTag>), StoreError> {
+        self.undamaged_entries_at(account, all_tags(account)).await
+    }
+
+    async fn read_sites(
+        &self,
+        account: &Account,
+        tags: impl IntoIterator<Item = SiteTag>,
+        mut on_failure: impl FnMut(SiteTag, StoreError) -> Result<(), StoreError>,
+    ) -> Result<Vec<SealedEntry>, StoreError> {
         let listed = |tag| account.sites.binary_search_by_key(&tag, |site| site.0).ok();
         let sites: Vec<_> =
             tags.into_iter().filter_map(listed).map(|at| account.sites[at]).collect();
@@ -35,19 +70,39 @@ impl Service {
 
         let mut entries = Vec::with_capacity(sites.len());
         for (((tag, revision), key), value) in sites.into_iter().zip(keys).zip(values) {
-            let value = value.ok_or_else(|| damaged::<Site>("is missing"))?;
-            let site = self.table.open::<Site>(key, value)?.record;
-            if site.revision != revision {
-                return Err(damaged::<Site>("is not the version that its account lists"));
+            let value = value.ok_or_else(|| damaged::<Site>("is missing"));
+            match value.and_then(|value| self.table.open::<Site>(key, value)) {
+                Ok(site) if site.revision == revision => {
+                    let logins = site.record.logins.into_iter();
+                    entries.extend(logins.map(|login| login.into_entry(tag)));
+                }
+                Ok(_) => {
+                    on_failure(tag, damaged::<Site>("is not the version that its account lists"))?
+                }
+                Err(error) => on_failure(tag, error)?,
             }
-            entries.extend(site.logins.into_iter().map(|login| login.into_entry(tag)));
         }
         Ok(entries)
     }
 
-    pub async fn all_entries(&self, account: &Account) -> Result<Vec<SealedEntry>, StoreError> {
-        let tags: Vec<_> = account.sites.iter().map(|site| site.0).collect();
-        self.entries_at(account, tags).await
+    /// Adds to `changes` the removal of those of these sites that are damaged. What they held is
+    /// not known, so the account's entries are counted anew.
+    pub(super) async fn remove_damaged_sites(
+        &self,
+        changes: &mut Transaction<'_>,
+        account: &mut Account,
+        tags: Vec<SiteTag>,
+    ) -> Result<(), StoreError> {
+        let tags = BTreeSet::from_iter(tags);
+        let (entries, damaged) = self.all_undamaged_entries(account).await?;
+        let (gone, kept): (BTreeSet<_>, _) =
+            damaged.into_iter().partition(|tag| tags.contains(tag));
+        for tag in &gone {
+            changes.delete(self.site_key(account.id, tag));
+        }
+        account.sites.retain(|(tag, _)| !gone.contains(tag));
+        (account.entries, account.size) = ((entries.len() + kept.len()) as u32, size(&entries));
+        Ok(())
     }
 
     /// Adds to `changes` what it takes to remove and store these entries, and updates `account`,
@@ -58,26 +113,21 @@ impl Service {
         account: &mut Account,
         remove: &[EntryId],
         put: Vec<SealedEntry>,
-    ) -> Result<(), Refusal> {
-        let mut replaced = BTreeSet::new();
-        for entry in &put {
-            if !(1..=MAX_BLOB_LEN).contains(&entry.blob.0.len()) {
-                let detail = format!("An entry's blob must have 1 to {MAX_BLOB_LEN} bytes.");
-                return Err(Refusal::new(Code::Invalid, detail));
-            }
-            if !replaced.insert(entry.id()) {
-                return Err(Refusal::new(Code::Invalid, "The same entry is given twice."));
-            }
+    ) -> Result<Changed, Refusal> {
+        let mut created: BTreeSet<_> = put.iter().map(SealedEntry::id).collect();
+        if created.len() < put.len() {
+            return Err(Refusal::new(Code::Invalid, "The same entry is given twice."));
         }
-        replaced.extend(remove);
+        let replaced: BTreeSet<_> = created.iter().chain(remove).copied().collect();
 
         let mut sites: Sites = replaced.iter().map(|id| (id.site, Vec::new())).collect();
         let tags: Vec<_> = sites.keys().copied().collect();
         let existing = self.entries_at(account, tags).await?;
         let (gone, kept): (Vec<_>, Vec<_>) =
             existing.into_iter().partition(|entry| replaced.contains(&entry.id()));
-        let size =
-            |entries: &[SealedEntry]| entries.iter().map(|e| e.blob.0.len() as u64).sum::<u64>();
+        for entry in &gone {
+            created.remove(&entry.id());
+        }
         account.size = account.size.saturating_sub(size(&gone)) + size(&put);
         account.entries = account.entries.saturating_sub(gone.len() as u32) + put.len() as u32;
         for entry in kept.into_iter().chain(put) {
@@ -99,7 +149,7 @@ impl Service {
             }
         }
         account.sites.sort();
-        Ok(())
+        Ok(Changed { replaced: gone, created: created.into_iter().collect(), rekey: false })
     }
 
     pub(super) fn remove_all_entries(&self, changes: &mut Transaction<'_>, account: &mut Account) {
@@ -108,4 +158,24 @@ impl Service {
         }
         (account.entries, account.size) = (0, 0);
     }
+}
+
+pub(super) fn check_blobs(entries: &[SealedEntry], longest: usize) -> Result<(), Refusal> {
+    let detail = || format!("An entry's blob must have 1 to {longest} bytes.");
+    let fit = entries.iter().all(|entry| (1..=longest).contains(&entry.blob.0.len()));
+    fit.then_some(()).ok_or_else(|| Refusal::new(Code::Invalid, detail()))
+}
+
+/// How far past its limit an account may grow without gaining an entry. A change adds a pending
+/// and then a previous password, and a full account must still be able to make one.
+pub(super) fn room_for_changes(entries: u32) -> u64 {
+    512 * u64::from(entries) + MAX_BLOB_LEN as u64 / 4
+}
+
+fn size(entries: &[SealedEntry]) -> u64 {
+    entries.iter().map(|entry| entry.blob.0.len() as u64).sum()
+}
+
+fn all_tags(account: &Account) -> Vec<SiteTag> {
+    account.sites.iter().map(|site| site.0).collect()
 }

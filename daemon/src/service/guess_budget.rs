@@ -11,19 +11,25 @@ use super::{Refusal, Service};
 use crate::audit::Record;
 use crate::clock::millis;
 use crate::store::{Key, StoreError};
-use crate::table::{Account, Guesses, News, Stored};
+use crate::table::{Account, Guesses, News, Stored, TakeBackGuesses};
 
 const FREE_GUESSES: u32 = 5;
 const FIRST_WAIT: Duration = Duration::from_secs(30);
 const LONGEST_WAIT: Duration = Duration::from_hours(24);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
-/// Which of an account's two budgets a guess comes from.
+/// Which of an account's budgets a guess comes from.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Budget {
     Plain,
     /// The recovery key signed the request.
     Signed,
+    /// A take-back with a former card or a former recovery key. Whoever has the current ones may
+    /// be the thief, so each pair has its own.
+    TakeBack {
+        card: Key,
+        generation: u32,
+    },
 }
 
 impl Budget {
@@ -31,14 +37,29 @@ impl Budget {
         match self {
             Self::Plain => account.guesses,
             Self::Signed => account.signed_guesses,
+            Self::TakeBack { .. } => {
+                let noted = account.take_back_guesses.iter().find(|noted| self.is_for(noted));
+                noted.map(|noted| noted.guesses).unwrap_or_default()
+            }
         }
     }
 
     fn set(self, account: &Account, guesses: Guesses) -> Account {
+        let mut account = account.clone();
         match self {
-            Self::Plain => Account { guesses, ..account.clone() },
-            Self::Signed => Account { signed_guesses: guesses, ..account.clone() },
+            Self::Plain => account.guesses = guesses,
+            Self::Signed => account.signed_guesses = guesses,
+            Self::TakeBack { card, generation } => {
+                account.take_back_guesses.retain(|noted| !self.is_for(noted));
+                let noted = TakeBackGuesses { card, generation, guesses };
+                account.take_back_guesses.extend((guesses.failures > 0).then_some(noted));
+            }
         }
+        account
+    }
+
+    fn is_for(self, &TakeBackGuesses { card, generation, .. }: &TakeBackGuesses) -> bool {
+        self == Self::TakeBack { card, generation }
     }
 }
 
@@ -52,7 +73,10 @@ impl Service {
         match self.until(guesses.locked_until).min(wait_after(guesses.failures)) {
             Duration::ZERO => Ok(()),
             wait => {
-                let detail = "Wait, or re-key with the recovery key.";
+                let detail = match budget {
+                    Budget::Plain => "Wait, or re-key with the recovery key.",
+                    _ => "These were tried with the recovery key, so there is no way but to wait.",
+                };
                 Err(Refusal::new(Code::Locked, detail).retry_after(wait))
             }
         }

@@ -45,9 +45,11 @@ impl Service {
 
         let revision = before.revision + 1;
         let mut changes = self.table.transaction();
-        let key_suspended = before.key_suspended && frozen;
-        let mut after =
-            Account { revision, frozen, erase_at, key_suspended, ..before.record.clone() };
+        let mut after = Account { revision, frozen, erase_at, ..before.record.clone() };
+        if !frozen {
+            (after.key_suspended, after.must_rekey, after.taken_back_by) = (false, false, None);
+        }
+        self.cancel_key_replacement(&mut changes, &mut after);
         // Or the next purge of unused accounts would take this one again.
         if matches!(transition, Transition::Unfreeze | Transition::StopErasure) {
             after.last_seen = self.clock.wall().as_secs();
@@ -68,8 +70,12 @@ impl Service {
     /// Forgets an account's wrong passphrases, and so ends its lock.
     pub async fn unlock(&self, held: &mut Held, actor: Actor) -> Result<(), Refusal> {
         let none = Guesses::default();
-        let unlocked =
-            Account { guesses: none, signed_guesses: none, ..held.account.record.clone() };
+        let unlocked = Account {
+            guesses: none,
+            signed_guesses: none,
+            take_back_guesses: Vec::new(),
+            ..held.account.record.clone()
+        };
         self.amend(held, unlocked, actor.record(Event::Unlock)).await
     }
 
@@ -89,11 +95,18 @@ impl Service {
     }
 
     /// Removes every record of an account. The store then destroys their traces.
-    pub async fn erase(&self, held: Held, profile: &Profile, actor: Actor) -> Result<(), Refusal> {
+    pub async fn erase(
+        &self,
+        mut held: Held,
+        profile: &Profile,
+        actor: Actor,
+    ) -> Result<(), Refusal> {
         let mut account = held.account.record.clone();
         let record = actor.record(Event::Erase).account(account.id).count(account.entries as usize);
         let record = record.revision(account.revision + 1);
         let mut changes = self.table.transaction();
+        self.erase_window(&mut changes, &mut held).await?;
+        self.cancel_key_replacement(&mut changes, &mut account);
         self.remove_all_entries(&mut changes, &mut account);
         changes.remove(&held.account).delete(self.profile_key(account.id));
         changes.delete(self.number_key(&profile.phone));

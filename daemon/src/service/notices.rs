@@ -25,7 +25,7 @@ const LONGEST_RETRY: Duration = Duration::from_hours(1);
 const MOST_ATTEMPTS: u32 = 78;
 const PARALLEL_SENDS: usize = 8;
 
-const EVERY_KIND: [News; 10] = [
+const EVERY_KIND: [News; 16] = [
     News::Locked,
     News::Exported,
     News::Rekeyed,
@@ -36,11 +36,20 @@ const EVERY_KIND: [News; 10] = [
     News::PurgeStarted { grace_seconds: 0 },
     News::PurgeStopped,
     News::Erased,
+    News::TakeBackStarted,
+    News::TakenBack,
+    News::KeyReportedLost,
+    News::LostKeyReplaced,
+    News::Restored,
+    News::RestoredBeforeRekey,
 ];
 
 impl Service {
     /// Adds a notice to `changes`. It replaces an unsent one of its kind, which bounds the queue.
-    pub(super) fn tell(&self, changes: &mut Transaction<'_>, phone: &PhoneNumber, news: News) {
+    pub(crate) fn tell(&self, changes: &mut Transaction<'_>, phone: &PhoneNumber, news: News) {
+        if *phone == PhoneNumber::RELEASED {
+            return;
+        }
         let notice = Notice { phone: phone.clone(), news, attempts: 0, send_at: 0 };
         changes.put(self.notice_key(phone, news), &notice);
     }
@@ -101,6 +110,9 @@ impl Service {
             if sent.is_err() && attempts < MOST_ATTEMPTS {
                 return Ok(());
             }
+            if sent.is_ok() && notice.news == News::KeyReportedLost {
+                self.note_owner_was_told(&notice.phone).await?;
+            }
         }
         let mut done = self.table.transaction();
         if notice.news == News::Erased {
@@ -124,10 +136,10 @@ fn wording(news: News) -> String {
             "your account is locked after wrong passphrases. Not you? Someone has your card: restore its backup and re-key."
         }
         News::Exported => {
-            "all your entries were just read, as by an export or a re-keying. Not you? Freeze or purge your account now."
+            "all your entries were just read, as by an export or a re-keying. Not you? Freeze your account, or take it back now."
         }
         News::Rekeyed => {
-            "your passphrase or card secret was changed. Not you? Purge your account now."
+            "your passphrase or card secret was changed. Not you? Take your account back now, with your kit: apgs take-back"
         }
         News::ProfileChanged => {
             "your number, question or recovery key was changed. Not you? Contact the operator now."
@@ -141,18 +153,39 @@ fn wording(news: News) -> String {
         }
         News::PurgeStopped => "the erasure of your account was stopped. It is still frozen.",
         News::Erased => "your account has been erased.",
-        News::PurgeStarted { grace_seconds } => {
-            let (count, unit) = match grace_seconds {
-                172_800.. => (grace_seconds / 86_400, "days"),
-                7_200.. => (grace_seconds / 3_600, "hours"),
-                _ => (grace_seconds / 60, "minutes"),
-            };
-            &format!(
-                "your account is frozen by a purge, and will be erased in {count} {unit}. Not you? Cancel it with your recovery key."
-            )
+        News::PurgeStarted { grace_seconds } => &format!(
+            "your account is frozen by a purge, and will be erased in {}. Not you? Cancel it with your recovery key.",
+            span_in_words(grace_seconds)
+        ),
+        News::TakeBackStarted => {
+            "your account is being taken back with its recovery key, and all its entries were read. Not you? Contact the operator now."
+        }
+        News::TakenBack => {
+            "your account was taken back, with a new card secret and passphrase. Not you? Contact the operator now."
+        }
+        News::KeyReportedLost => {
+            "your recovery key was reported lost, and will be replaced in 14 days. Not you? Take your account back with your kit: apgs take-back"
+        }
+        News::LostKeyReplaced => {
+            "your lost recovery key has been replaced. Not you? The old key can still take your account back, for a time: apgs take-back"
+        }
+        News::Restored => {
+            "the server was restored from a backup, and your latest changes are undone. Check your newest passwords, and run: apgs account"
+        }
+        News::RestoredBeforeRekey => {
+            "the server was restored to before your last re-key, so your account is frozen. With your recovery key, run: apgs rekey --after-restore"
         }
     };
     format!("APGS: {text}")
+}
+
+pub(super) fn span_in_words(seconds: u64) -> String {
+    match seconds {
+        172_800.. => format!("{} days", seconds / 86_400),
+        7_200.. => format!("{} hours", seconds / 3_600),
+        120.. => format!("{} minutes", seconds / 60),
+        _ => format!("{seconds} seconds"),
+    }
 }
 
 #[cfg(test)]

@@ -3,18 +3,21 @@
 use apgs_protocol::message::ChangeProfile;
 use apgs_protocol::problem::Code;
 
+use super::accounts::Held;
 use super::authenticate::Session;
+use super::notices::span_in_words;
 use super::registration::check_recovery;
-use super::{Refusal, Service};
+use super::{Actor, Refusal, Service};
 use crate::audit::{Event, Record};
-use crate::table::{Account, News, Number};
+use crate::phone::PhoneNumber;
+use crate::table::{Account, AccountId, News, Number, Profile};
 
 impl Service {
     pub(super) async fn change_profile(
         &self,
         session: &mut Session,
         change: ChangeProfile,
-    ) -> Result<u64, Refusal> {
+    ) -> Result<(), Refusal> {
         let ChangeProfile { revision: read, verification, question, recovery } = change;
         if verification.is_none() && question.is_none() && recovery.is_none() {
             return Err(Refusal::new(Code::Invalid, "Name something to change."));
@@ -25,6 +28,9 @@ impl Service {
         };
 
         let held = self.resume(session, Some(read)).await?;
+        if verification.is_some() || answer.is_some() {
+            self.ensure_key_is_not_provisional(session.id).await?;
+        }
         let mut profile = self.profile(session.id).await?;
         let mut changes = self.table.transaction();
         // The old number hears of it too, in case this was not the owner.
@@ -38,7 +44,7 @@ impl Service {
             profile.recovery = recovery;
         }
         if let Some(verification) = verification {
-            let code = self.confirmed_code(&verification).await?;
+            let code = self.confirmed_code_of_free_number(&verification).await?;
             changes.remove(&code).delete(self.number_key(&profile.phone));
             changes.create(self.number_key(&code.phone), &Number { id: session.id });
             self.tell(&mut changes, &code.phone, News::ProfileChanged);
@@ -46,9 +52,48 @@ impl Service {
         }
 
         let revision = held.account.revision + 1;
+        let mut account = Account { revision, ..held.account.record.clone() };
+        // The key that signed this is not lost.
+        self.cancel_key_replacement(&mut changes, &mut account);
         changes.put(self.profile_key(session.id), &profile);
-        changes.replace(&held.account, Account { revision, ..held.account.record.clone() });
+        let account = changes.replace(&held.account, account);
         self.commit(&changes, Record { event, ..session.record().revision(revision) }).await?;
-        Ok(revision)
+        session.observe(self, &account);
+        Ok(())
+    }
+
+    /// Frees an account's number for someone else. The account keeps its passwords, gets no more
+    /// texts, and can be given a new number by its owner.
+    pub async fn release_number(
+        &self,
+        held: &mut Held,
+        profile: &mut Profile,
+        actor: Actor,
+    ) -> Result<(), Refusal> {
+        let revision = held.account.revision + 1;
+        let mut account = Account { revision, ..held.account.record.clone() };
+        let mut changes = self.table.transaction();
+        self.cancel_key_replacement(&mut changes, &mut account);
+        self.withdraw_notices(&mut changes, &profile.phone);
+        let released = Profile { phone: PhoneNumber::RELEASED, ..profile.clone() };
+        changes
+            .delete(self.number_key(&profile.phone))
+            .put(self.profile_key(profile.id), &released);
+        let account = changes.replace(&held.account, account);
+        let record = actor.record(Event::ReleaseNumber).account(profile.id).revision(revision);
+        self.commit(&changes, record).await?;
+        (held.account, *profile) = (account, released);
+        Ok(())
+    }
+
+    /// A key that has replaced a lost one may be a thief's, until the former key's time is up.
+    pub(super) async fn ensure_key_is_not_provisional(&self, id: AccountId) -> Result<(), Refusal> {
+        let Some(until) = self.key_provisional_until(id).await? else { return Ok(()) };
+        let detail = format!(
+            "This recovery key has replaced a lost one. For {} more it can't erase the account at \
+             once, or change its number or question.",
+            span_in_words(self.until(until).as_secs())
+        );
+        Err(Refusal::new(Code::Refused, detail))
     }
 }

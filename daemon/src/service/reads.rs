@@ -4,14 +4,18 @@
 use std::sync::Arc;
 
 use apgs_protocol::bytes::Blob;
+use apgs_protocol::derivation::{SiteRandom, SiteTag};
 use apgs_protocol::entry::SealedEntry;
+use apgs_protocol::extended::{AccountDetails, ReadAll, Safeguards, WithDamaged};
 use apgs_protocol::message::{AccountState, Entries, Lookup, MAX_LOOKUP_SITES, Names};
 use apgs_protocol::problem::Code;
 
 use super::accounts::Held;
 use super::authenticate::Session;
+use super::refusal::whole_seconds;
 use super::{CardRequest, Refusal, Service};
-use crate::table::News;
+use crate::store::StoreError;
+use crate::table::{Account, News};
 
 impl Service {
     pub async fn lookup(
@@ -30,21 +34,22 @@ impl Service {
         drop(held);
         let entries = entries.map_err(|error| self.refuse_session(&session, error.into()))?;
         self.audit.record(session.record().count(entries.len()))?;
-        Ok(seal_entries(&session, entries))
+        Ok(session.seal(first_random(&entries).as_ref(), Entries { entries }))
     }
 
     pub async fn names(
         self: &Arc<Self>,
         request: &CardRequest,
         body: &[u8],
+        options: ReadAll,
     ) -> Result<Blob, Refusal> {
         let (session, held) = self.admit_read(request, body).await?;
-        let entries = self.all_entries(&held.account).await;
+        let read = self.read_all(&held.account, options).await;
         drop(held);
-        let entries = entries.map_err(|error| self.refuse_session(&session, error.into()))?;
+        let (entries, damaged) = read.map_err(|e| self.refuse_session(&session, e.into()))?;
         self.audit.record(session.record().count(entries.len()))?;
         let names = entries.into_iter().map(SealedEntry::into_name).collect();
-        Ok(session.seal(None, Names { names }))
+        Ok(session.seal(None, WithDamaged { damaged, result: Names { names } }))
     }
 
     /// The bulk read. The owner's text is on disk before any R leaves.
@@ -52,18 +57,21 @@ impl Service {
         self: &Arc<Self>,
         request: &CardRequest,
         body: &[u8],
+        options: ReadAll,
     ) -> Result<Blob, Refusal> {
         let (session, held) = self.admit_read(request, body).await?;
         let read = async {
-            let entries = self.all_entries(&held.account).await?;
+            let (entries, damaged) = self.read_all(&held.account, options).await?;
             let mut changes = self.table.transaction();
             self.tell(&mut changes, &self.profile(session.id).await?.phone, News::Exported);
             self.commit(changes.urgent(), session.record().count(entries.len())).await?;
-            Ok(entries)
+            Ok((entries, damaged))
         };
-        let entries = read.await.map_err(|refusal| self.refuse_session(&session, refusal))?;
+        let (entries, damaged) =
+            read.await.map_err(|refusal| self.refuse_session(&session, refusal))?;
         drop(held);
-        Ok(seal_entries(&session, entries))
+        let random = first_random(&entries);
+        Ok(session.seal(random.as_ref(), WithDamaged { damaged, result: Entries { entries } }))
     }
 
     pub async fn account_state(
@@ -72,33 +80,57 @@ impl Service {
         body: &[u8],
     ) -> Result<Blob, Refusal> {
         let (session, held) = self.admit_read(request, body).await?;
-        let profile = self.profile(session.id).await;
-        let profile = profile.map_err(|error| self.refuse_session(&session, error.into()))?;
+        let details = self.account_details(&held.account).await;
+        let details = details.map_err(|error| self.refuse_session(&session, error.into()))?;
         self.audit.record(session.record())?;
-        let state = AccountState {
-            phone: profile.phone.expose().to_owned(),
-            entries: held.account.entries,
-            frozen: held.account.frozen,
-            erased_in: self.erased_in(&held.account),
-            recovery_key: profile.recovery.key,
-        };
-        Ok(session.seal(None, state))
+        Ok(session.seal(None, details))
     }
 
-    async fn admit_read(
+    pub(super) async fn admit_read(
         self: &Arc<Self>,
         request: &CardRequest,
         body: &[u8],
     ) -> Result<(Session, Held), Refusal> {
         let (session, held) = self.authenticate(request).await?;
-        let allowed =
-            session.ensure_covers(body).and_then(|()| session.ensure_not_frozen(&held.account));
+        let allowed = session
+            .ensure_covers(body)
+            .and_then(|()| self.ensure_not_frozen(&session, &held.account));
         allowed.map_err(|refusal| self.refuse_session(&session, refusal))?;
         Ok((session, held))
     }
+
+    async fn read_all(
+        &self,
+        account: &Account,
+        ReadAll { skip_damaged }: ReadAll,
+    ) -> Result<(Vec<SealedEntry>, Vec<SiteTag>), StoreError> {
+        match skip_damaged {
+            true => self.all_undamaged_entries(account).await,
+            false => Ok((self.all_entries(account).await?, Vec::new())),
+        }
+    }
+
+    async fn account_details(&self, account: &Account) -> Result<AccountDetails, StoreError> {
+        let profile = self.profile(account.id).await?;
+        let provisional_until = self.key_provisional_until(account.id).await?;
+        let state = AccountState {
+            phone: profile.phone.expose().to_owned(),
+            entries: account.entries,
+            frozen: account.frozen,
+            erased_in: self.erased_in(account),
+            recovery_key: profile.recovery.key,
+        };
+        let safeguards = Safeguards {
+            undo_window: self.config.accounts.undo_window.0.as_secs(),
+            key_suspended: account.ignores_current_key(),
+            must_rekey: account.must_rekey,
+            key_provisional_for: provisional_until.map(|until| whole_seconds(self.until(until))),
+            pending_key: self.pending_key(account).await?,
+        };
+        Ok(AccountDetails { state, safeguards: Some(safeguards) })
+    }
 }
 
-fn seal_entries(session: &Session, entries: Vec<SealedEntry>) -> Blob {
-    let random = entries.first().map(|entry| entry.current.clone());
-    session.seal(random.as_ref(), Entries { entries })
+fn first_random(entries: &[SealedEntry]) -> Option<SiteRandom> {
+    entries.first().map(|entry| entry.current.clone())
 }

@@ -19,7 +19,7 @@ use crate::clock::millis;
 use crate::phone::PhoneNumber;
 use crate::sms::Text;
 use crate::store::{Health, Key, StoreError};
-use crate::table::{Account, AccountId, Guesses, Number, Profile, SmsCode, Stored};
+use crate::table::{Account, AccountId, Guesses, Number, Profile, SmsCode, Stored, Window};
 
 const TRIES: u8 = 5;
 
@@ -130,13 +130,13 @@ impl Service {
         check_recovery(&recovery, 1)?;
         let key = self.account_key(&keys.card_id);
         self.ensure_card_is_free(key).await?;
-        self.confirmed_code(&verification).await?;
+        self.confirmed_code_of_free_number(&verification).await?;
         let answer = self.hashers.reserve()?.hash_new(question).await?;
 
         // Again, held: a retry may have overtaken this request while the answer was hashed.
         let _hold = self.table.store().hold(&self.code_key(&verification)).await?;
         self.ensure_card_is_free(key).await?;
-        let code = self.confirmed_code(&verification).await?;
+        let code = self.confirmed_code_of_free_number(&verification).await?;
 
         let (id, created) = (AccountId(rand::random()), self.clock.wall().as_secs());
         let account = Account::new(id, keys, created);
@@ -155,15 +155,19 @@ impl Service {
         Ok(Registered { revision: account.revision })
     }
 
-    /// A confirmed code whose number has no account.
     pub(super) async fn confirmed_code(
         &self,
         verification: &Verification,
     ) -> Result<Stored<SmsCode>, Refusal> {
         let code = self.live_code(self.code_key(verification)).await?;
-        if !code.confirmed {
-            return Err(unverified());
-        }
+        code.confirmed.then_some(code).ok_or_else(unverified)
+    }
+
+    pub(super) async fn confirmed_code_of_free_number(
+        &self,
+        verification: &Verification,
+    ) -> Result<Stored<SmsCode>, Refusal> {
+        let code = self.confirmed_code(verification).await?;
         self.ensure_number_is_free(&code.phone).await?;
         Ok(code)
     }
@@ -185,8 +189,8 @@ impl Service {
     }
 
     async fn ensure_number_is_free(&self, phone: &PhoneNumber) -> Result<(), Refusal> {
-        let detail =
-            "If it is yours, restore its card backup or purge it. If not, tell the operator.";
+        let detail = "If that account is yours, restore its card backup or purge it. If the number \
+                      was someone else's before, ask the operator to release it.";
         match self.id_of_number(phone).await? {
             Some(_) => Err(Refusal::new(Code::NumberTaken, detail)),
             None => Ok(()),
@@ -195,11 +199,9 @@ impl Service {
 
     /// Says nothing about N or V, which would be an uncounted way to test a passphrase.
     async fn ensure_card_is_free(&self, key: Key) -> Result<(), Refusal> {
-        match self.table.store().get(&key).await? {
-            Some(_) => {
-                Err(Refusal::new(Code::CardTaken, "Use that account, or make a new secret."))
-            }
-            None => Ok(()),
+        match self.is_card_taken(key, None).await? {
+            true => Err(Refusal::new(Code::CardTaken, "Use that account, or make a new secret.")),
+            false => Ok(()),
         }
     }
 }
@@ -223,6 +225,12 @@ impl Account {
             entries: 0,
             size: 0,
             sites: Vec::new(),
+            window: Window::default(),
+            size_limit: 0,
+            key_replaced_at: None,
+            taken_back_by: None,
+            take_back_guesses: Vec::new(),
+            must_rekey: false,
         }
     }
 }
@@ -252,6 +260,6 @@ pub(super) fn check_recovery(recovery: &Recovery, generation: u32) -> Result<(),
     Ok(())
 }
 
-fn unverified() -> Refusal {
+pub(super) fn unverified() -> Refusal {
     Refusal::new(Code::Unverified, "Ask for a new code.")
 }

@@ -6,11 +6,14 @@ use std::sync::atomic::Ordering::SeqCst;
 use super::{Refusal, Service, challenge_key};
 use crate::clock::{Clock, Steady, millis};
 use crate::master_key::KeyId;
-use crate::store::{Health, StoreError};
+use crate::store::{Health, Key, StoreError};
 use crate::table::{Meta, Record, damaged};
 
 const MINUTE: u64 = 60_000;
 const HOUR: u64 = 60 * MINUTE;
+
+/// Between two passes over the undo windows. A pass does one page a second.
+const EXPIRY_PAUSE: u64 = HOUR;
 
 /// A gap up to this long since service time was saved is a restart, and counts as service.
 const LONGEST_RESTART: u64 = 2 * MINUTE;
@@ -27,12 +30,22 @@ pub(crate) struct Upkeep {
     key: KeyId,
     next_code_sweep: u64,
     next_tally_sweep: u64,
+    next_expiry: u64,
+    /// How far the current pass over the undo windows has come.
+    expired_up_to: Option<Key>,
 }
 
 impl Upkeep {
     pub fn new(service: Arc<Service>) -> Self {
         let (key, next_tally_sweep) = (service.table.key_id(), service.now() + HOUR);
-        Self { service, key, next_code_sweep: 0, next_tally_sweep }
+        Self {
+            service,
+            key,
+            next_code_sweep: 0,
+            next_tally_sweep,
+            next_expiry: 0,
+            expired_up_to: None,
+        }
     }
 
     /// Looks at the store and updates the gauges. An error means that only a restart can help.
@@ -73,6 +86,15 @@ impl Upkeep {
         if now >= self.next_code_sweep {
             self.next_code_sweep = now + MINUTE;
             service.sweep_codes().await?;
+            service.replace_due_keys().await?;
+        }
+        if now >= self.next_expiry {
+            let after = self.expired_up_to.take();
+            self.next_expiry = now + EXPIRY_PAUSE;
+            self.expired_up_to = service.expire_history(after).await?;
+            if self.expired_up_to.is_some() {
+                self.next_expiry = now;
+            }
         }
         if now >= self.next_tally_sweep {
             self.next_tally_sweep = now + HOUR;

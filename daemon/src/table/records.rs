@@ -14,6 +14,7 @@ use apgs_protocol::reply::Restoration;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Record;
+use super::undo_records::*;
 use crate::phone::PhoneNumber;
 use crate::store::Key;
 
@@ -76,6 +77,33 @@ pub struct Account {
     /// Each [`Site`] with its revision, in order of tags. So "no such entry" is the word of a
     /// sealed record, and a lost or stale site is noticed.
     pub sites: Vec<(SiteTag, u64)>,
+    #[serde(deserialize_with = "default_past_end")]
+    pub window: Window,
+    /// The size up to which its entries may change, if a re-key has made them larger.
+    #[serde(deserialize_with = "default_past_end")]
+    pub size_limit: u64,
+    /// Set while there is a [`PendingKey`], so that a retrieval can tell of it.
+    #[serde(deserialize_with = "default_past_end")]
+    pub key_replaced_at: Option<u64>,
+    /// The generation of a former recovery key that has begun to take the account back. Later
+    /// keys count for nothing meanwhile.
+    #[serde(deserialize_with = "default_past_end")]
+    pub taken_back_by: Option<u32>,
+    /// The budgets of take-backs with a former card or a former recovery key.
+    #[serde(deserialize_with = "default_past_end")]
+    pub take_back_guesses: Vec<TakeBackGuesses>,
+    /// A restore brought back a card secret or a passphrase that the owner had replaced, so only
+    /// a re-key or the operator ends the freeze.
+    #[serde(deserialize_with = "default_past_end")]
+    pub must_rekey: bool,
+}
+
+/// For a field that records of an earlier format end before. A record is authenticated, so its
+/// end is the only thing that can make the field fail.
+fn default_past_end<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    Ok(T::deserialize(deserializer).unwrap_or_default())
 }
 
 /// Wrong passphrases in a row.
@@ -107,6 +135,7 @@ pub struct Profile {
     pub id: AccountId,
     /// Where the [`Account`] is.
     pub account: Key,
+    /// [`PhoneNumber::RELEASED`] once the operator has given the number to someone else.
     pub phone: PhoneNumber,
     pub answer: AnswerHash,
     pub recovery: Recovery,
@@ -177,9 +206,19 @@ pub enum News {
     Frozen,
     Unfrozen,
     Recovered,
-    PurgeStarted { grace_seconds: u64 },
+    PurgeStarted {
+        grace_seconds: u64,
+    },
     PurgeStopped,
     Erased,
+    TakeBackStarted,
+    TakenBack,
+    KeyReportedLost,
+    LostKeyReplaced,
+    /// A restore has undone some of the account's changes.
+    Restored,
+    /// Among them a re-key.
+    RestoredBeforeRekey,
 }
 
 macro_rules! kinds {
@@ -206,6 +245,9 @@ kinds!(
     Account = b'A',
     BackupTurn = b'B',
     Site = b'E',
+    FormerCard = b'F',
+    FormerSecrets = b'G',
+    PendingKey = b'K',
     Meta = b'M',
     Number = b'N',
     Notice = b'O',
@@ -213,7 +255,9 @@ kinds!(
     PendingPurge = b'Q',
     Restoring = b'R',
     SmsCode = b'S',
-    Tally = b'T'
+    Tally = b'T',
+    Expiry = b'X',
+    Replaced = b'Z'
 );
 
 /// An account's pseudonym: random, and the same for its whole life.

@@ -118,7 +118,7 @@ impl Sealer {
 /// The master key that a value names.
 pub fn sealed_by(sealed: &[u8]) -> Result<KeyId, StoreError> {
     match *sealed {
-        [FORMAT, a, b, c, d, ..] => Ok(KeyId([a, b, c, d])),
+        [1..=FORMAT, a, b, c, d, ..] => Ok(KeyId([a, b, c, d])),
         [format, ..] if format > FORMAT => Err(StoreError::Newer(format.into())),
         _ => Err(StoreError::Damaged("a record has no valid header".into())),
     }

@@ -28,6 +28,8 @@ pub enum Action {
     Freeze,
     Unfreeze,
     ReinstateKey,
+    ApproveKey,
+    ReleaseNumber,
     CancelPurge,
     /// Leaves alone an account that no longer passes `only_if`.
     Purge {
@@ -50,7 +52,7 @@ pub enum State {
 #[derive(Serialize, Deserialize)]
 pub struct AccountView {
     pub id: AccountId,
-    /// Absent from a list, which would otherwise be a directory of every user.
+    /// Absent from a list, which would otherwise be a directory of every user, and once released.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub phone: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -65,4 +67,13 @@ pub struct AccountView {
     pub locked_for: u64,
     pub erased_in: Option<u64>,
     pub recovery_key_suspended: bool,
+    /// A restore has frozen it, and its owner can open it only by a re-key.
+    pub must_rekey: bool,
+    /// What its undo window holds.
+    pub history_bytes: u64,
+    /// Seconds until a recovery key that was reported lost is replaced.
+    pub key_replaced_in: Option<u64>,
+    /// Whether that waits for the operator. Absent from a list.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key_needs_approval: Option<bool>,
 }
