@@ -14,6 +14,7 @@ test_packages=(
     nginx-light
     openssl
     pcscd
+    pgbouncer
     postgresql
     prometheus
     strace
@@ -26,7 +27,7 @@ test_packages=(
 lint_packages=(shellcheck systemd)
 
 # Debian starts and enables these on installation. The tests run private copies instead.
-services=(kannel nginx pcscd postgresql prometheus)
+services=(kannel nginx pcscd pgbouncer postgresql prometheus)
 
 prepare_to_build() {
     require_cargo

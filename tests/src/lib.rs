@@ -6,6 +6,7 @@ pub mod daemon;
 pub mod impostor;
 pub mod kannel;
 pub mod pcscd;
+pub mod pgbouncer;
 pub mod phone;
 pub mod postgres;
 pub mod pty;

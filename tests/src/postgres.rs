@@ -1,7 +1,7 @@
 //! A real PostgreSQL on loopback, with TLS, passwords and fsync, and standbys made from it.
 
 use std::fs::{self, File, Permissions};
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::{PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -37,6 +37,12 @@ pub struct Postgres {
     postmaster: Option<Child>,
 }
 
+pub struct Session {
+    /// The server's process.
+    pub pid: u32,
+    psql: Child,
+}
+
 impl Postgres {
     /// A primary with an empty database `apgs`, owned by a plain user of that name.
     pub fn start() -> Self {
@@ -58,7 +64,7 @@ impl Postgres {
         let mut standby = Self::prepare(Some(self));
         let mut copy = standby.command("pg_basebackup");
         copy.args(["--no-sync", "--checkpoint=fast", "--write-recovery-conf", "-D", "data"]);
-        run(self.aim(&mut copy));
+        run(self.aim(&mut copy).args(["--dbname", "application_name=standby"]));
         standby.listen();
         self.wait_until("SELECT count(*) > 0 FROM pg_stat_replication WHERE state = 'streaming'");
         standby
@@ -66,8 +72,8 @@ impl Postgres {
 
     /// Has every commit from now on wait for a standby.
     pub fn wait_for_standby(&self) {
-        self.set("synchronous_standby_names", "*");
-        self.wait_until("SELECT count(*) > 0 FROM pg_stat_replication WHERE sync_state = 'sync'");
+        self.set("synchronous_standby_names", "ANY 1 (standby)");
+        self.wait_until("SELECT count(*) > 0 FROM pg_stat_replication WHERE sync_state = 'quorum'");
     }
 
     pub fn promote(&self) {
@@ -106,6 +112,18 @@ impl Postgres {
         self.sql(&format!("ALTER SYSTEM SET {name} = '{value}'"));
         self.sql("SELECT pg_reload_conf()");
         self.wait_until(&format!("SELECT current_setting('{name}') = '{value}'"));
+    }
+
+    /// Opens a session of the administrator's, and runs `sql` in it. It lasts until it is dropped.
+    pub fn session(&self, sql: &str) -> Session {
+        let mut psql = self.client("psql");
+        psql.args(["-XAtq", "-v", "ON_ERROR_STOP=1", "-d", "apgs"]);
+        let mut psql = psql.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        writeln!(psql.stdin.as_mut().unwrap(), "{sql}; SELECT 'pid ' || pg_backend_pid();")
+            .unwrap();
+        let mut lines = BufReader::new(psql.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let pid = lines.find_map(|line| line.strip_prefix("pid ")?.parse().ok());
+        Session { pid: pid.expect("the statements failed"), psql }
     }
 
     /// Starts it again after a stop or a kill.
@@ -222,7 +240,12 @@ impl Postgres {
     }
 
     fn command(&self, program: &str) -> Command {
-        let mut command = Command::new(locate(program));
+        self.as_owner(locate(program))
+    }
+
+    /// Any program, in this server's folder and as the user that owns it.
+    pub(crate) fn as_owner(&self, program: impl AsRef<Path>) -> Command {
+        let mut command = Command::new(program.as_ref());
         command.current_dir(self.dir()).stdin(Stdio::null());
         command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
         if let Some((user, group)) = owner() {
@@ -251,6 +274,12 @@ impl Drop for Postgres {
             let tail: Vec<_> = log.lines().rev().take(20).collect();
             tail.iter().rev().for_each(|line| eprintln!("postgres: {line}"));
         }
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        drop(self.psql.kill().and_then(|()| self.psql.wait()));
     }
 }
 

@@ -8,15 +8,20 @@
 //! anything, if only to spend the challenge. The log is replicated in order, so that write
 //! vouches for all that was read.
 
+mod commit;
 mod connection;
 mod holds;
 mod hosts;
+mod pages;
 mod schema;
 mod scrub;
 mod session;
+mod settings;
 mod snapshot;
 mod spends;
+mod statements;
 mod supervisor;
+mod sweep;
 
 use std::fs::File;
 use std::sync::Arc;
@@ -24,16 +29,18 @@ use std::time::Instant;
 
 use async_trait::async_trait;
 use metrics::Histogram;
+use tokio::sync::Mutex;
 use tokio_postgres::Row;
 
 use self::hosts::Hosts;
+use self::scrub::Scrubber;
 use self::session::Session;
 use self::snapshot::PostgresSnapshot;
 use self::supervisor::Supervisor;
+use self::sweep::Sweeper;
 use super::holds::Holds;
 use super::{
-    Commit, Condition, Expect, Health, Hold, Key, Page, Snapshot, Spend, Store, StoreError, Value,
-    Window,
+    Commit, Condition, Health, Hold, Key, Page, Snapshot, Spend, Store, StoreError, Value, Window,
 };
 use crate::config::{self, Config};
 use crate::files::FileError;
@@ -43,7 +50,8 @@ pub struct PostgresStore {
     supervisor: Supervisor,
     /// Only the first of this node's tasks that want a key asks the database for it.
     queues: Holds,
-    most_spent: i64,
+    sweeper: Mutex<Sweeper>,
+    scrubber: Scrubber,
     commit_time: Histogram,
     /// The directory still holds this node's audit anchor.
     directory_lock: File,
@@ -66,7 +74,8 @@ impl PostgresStore {
         Ok(Self {
             supervisor: Supervisor::start(Hosts::new(config, settings)?).await?,
             queues: Holds::new(),
-            most_spent: config.limits.spent_challenges.0.into(),
+            sweeper: Mutex::new(Sweeper::new(config.limits.spent_challenges.0.into())),
+            scrubber: Scrubber::default(),
             commit_time: metrics.store_sync.clone(),
             directory_lock,
         })
@@ -91,49 +100,30 @@ impl Store for PostgresStore {
     }
 
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Value>>, StoreError> {
-        match keys {
-            [] => Ok(Vec::new()),
-            [key] => Ok(vec![self.get(key).await?]),
-            _ => {
-                let keys: Vec<_> = keys.iter().map(|key| &key.0[..]).collect();
-                let rows = self.session()?.read(|sql| &sql.get_many, &[&keys]).await?;
-                rows.iter().map(|row| value(row, 0)).collect()
+        if let [key] = keys {
+            return Ok(vec![self.get(key).await?]);
+        }
+        let mut values = Vec::with_capacity(keys.len());
+        for batch in keys.chunks(pages::MOST_ROWS as usize) {
+            let batch: Vec<_> = batch.iter().map(|key| &key.0[..]).collect();
+            for row in self.session()?.read(|sql| &sql.get_many, &[&batch]).await? {
+                values.push(value(&row, 0)?);
             }
         }
+        Ok(values)
     }
 
     async fn scan(&self, kind: u8, after: Option<Key>, limit: usize) -> Result<Page, StoreError> {
-        let (first, end) = ([kind], [&[kind][..], &[0xff; 20]].concat());
-        let start = after.as_ref().map_or(&first[..], |key| &key.0);
-        let limit = i64::try_from(limit).unwrap_or(i64::MAX);
-        page(&self.session()?.read(|sql| &sql.scan, &[&start, &end, &limit]).await?)
+        pages::scan(&*self.session()?, kind, after, limit).await
     }
 
     async fn snapshot(&self) -> Result<Box<dyn Snapshot>, StoreError> {
         Ok(Box::new(PostgresSnapshot::begin(self.session()?.connect_aside().await?).await?))
     }
 
-    async fn commit(&self, mut commit: Commit) -> Result<(), StoreError> {
-        // Rows are locked in one order everywhere, so commits cannot deadlock.
-        commit.changes.sort_unstable_by_key(|change| change.key);
-        let (session, started) = (self.session()?, Instant::now());
-        let held = session.locks.among(commit.changes.iter().map(|change| &change.key));
-        let applied = session.write(async move |pooled| {
-            let (mut keys, mut checked, mut old, mut new) = (vec![], vec![], vec![], vec![]);
-            for change in &commit.changes {
-                keys.push(&change.key.0[..]);
-                checked.push(!matches!(change.expect, Expect::Anything));
-                old.push(match &change.expect {
-                    Expect::Value(value) => Some(&value[..]),
-                    Expect::Anything | Expect::Absent => None,
-                });
-                new.push(change.value.as_deref());
-            }
-            let arguments: connection::Arguments =
-                &[&keys, &checked, &old, &new, &held, &commit.erasing];
-            Ok(pooled.connection.query_one(&pooled.sql.commit, arguments).await?.try_get(0)?)
-        });
-        let applied: bool = applied.await?;
+    async fn commit(&self, commit: Commit) -> Result<(), StoreError> {
+        let started = Instant::now();
+        let applied = commit::apply(&*self.session()?, commit).await?;
         self.commit_time.record(started.elapsed());
         applied.then_some(()).ok_or(StoreError::Conflict)
     }
@@ -152,7 +142,7 @@ impl Store for PostgresStore {
     }
 
     async fn expire_challenges(&self, floor: u64) -> Result<Window, StoreError> {
-        spends::expire(&*self.session()?, floor, self.most_spent).await
+        self.sweeper.lock().await.sweep(&*self.session()?, floor).await
     }
 
     fn remembers_challenges(&self) -> bool {
@@ -161,7 +151,7 @@ impl Store for PostgresStore {
 
     async fn scrub(&self, now: bool) -> Result<(), StoreError> {
         match self.session() {
-            Ok(session) => scrub::scrub(&session, now).await,
+            Ok(session) => self.scrubber.scrub(&session, now).await,
             // The supervisor has reported the outage, and the erasures stay listed.
             Err(_) if !now => Ok(()),
             Err(error) => Err(error),
@@ -176,7 +166,7 @@ impl Store for PostgresStore {
     }
 
     async fn probe(&self) -> Condition {
-        let unscrubbed = scrub::is_owed(&self.supervisor.session()).await.unwrap_or(false);
+        let unscrubbed = self.scrubber.is_owed(&self.supervisor.session()).await;
         Condition { health: self.health(), unscrubbed, fatal: None }
     }
 
@@ -190,14 +180,4 @@ impl Store for PostgresStore {
 
 fn value(row: &Row, column: usize) -> Result<Option<Value>, StoreError> {
     Ok(row.try_get::<_, Option<&[u8]>>(column)?.map(Value::from))
-}
-
-/// From rows of a key and a value.
-fn page(rows: &[Row]) -> Result<Page, StoreError> {
-    let record = |row: &Row| {
-        let key = row.try_get::<_, &[u8]>(0)?.try_into();
-        let key = key.map_err(|_| StoreError::Damaged("a key has the wrong length".into()))?;
-        Ok((Key(key), row.try_get::<_, &[u8]>(1)?.into()))
-    };
-    rows.iter().map(record).collect()
 }

@@ -21,6 +21,8 @@ pub(super) type Arguments<'a> = &'a [&'a (dyn ToSql + Sync)];
 /// Statements from several tasks are pipelined, and run in the order sent.
 pub(super) struct Connection {
     client: Client,
+    /// Random. It is kept in the server's session, to show that the session is still this one's.
+    pub mark: String,
     _in_use: oneshot::Sender<()>,
 }
 
@@ -65,7 +67,7 @@ impl Connection {
                 () = abandoned => {}
             }
         });
-        Ok(Self { client, _in_use: in_use })
+        Ok(Self { client, mark: hex::encode(rand::random::<[u8; 16]>()), _in_use: in_use })
     }
 }
 
@@ -116,6 +118,10 @@ impl From<tokio_postgres::Error> for StoreError {
         match *refusal.code() {
             SqlState::DISK_FULL => Self::Full,
             SqlState::DATA_CORRUPTED | SqlState::INDEX_CORRUPTED => Self::Damaged(message),
+            SqlState::INVALID_AUTHORIZATION_SPECIFICATION => unavailable(format!(
+                "{message}; admit the role by its password, with a line in pg_hba.conf above any \
+                 that says peer or ident (see docs/cluster.md)"
+            )),
             _ => unavailable(message),
         }
     }

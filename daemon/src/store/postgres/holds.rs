@@ -14,7 +14,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep};
 
 use super::connection::{unavailable, within};
-use super::session::{Prepared, Session};
+use super::session::Session;
+use super::settings::{self, Standbys};
+use super::statements::Prepared;
 use crate::store::holds::LocalHold;
 use crate::store::{Hold, Key, StoreError, Value};
 
@@ -72,11 +74,13 @@ impl Locks {
         keys.filter(|key| claimed.contains(key)).map(lock_id).collect()
     }
 
-    pub async fn ping(&self) -> Result<(), StoreError> {
+    /// Uses every lane, so that none is idle, and checks that each still has its own session.
+    pub async fn ping(&self) -> Result<Standbys, StoreError> {
+        let mut standbys = Standbys::default();
         for lane in &self.lanes {
-            lane.connection.batch_execute("").await?;
+            standbys = settings::check(&lane.connection).await?;
         }
-        Ok(())
+        Ok(standbys)
     }
 
     pub async fn all_dropped(&self) {

@@ -10,13 +10,23 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use tokio::task::JoinSet;
 use tokio_postgres::config::{Host, SslMode};
+use tokio_postgres::error::SqlState;
 use tokio_postgres_rustls::MakeRustlsConnect;
 use zeroize::Zeroizing;
 
 use super::connection::{Connection, Fate, unavailable, within};
+use super::settings;
 use crate::config::{self, Config};
 use crate::files::{self, FileError, cannot};
 use crate::store::StoreError;
+
+/// How a server says that it lacks or withholds a function, as Aurora does those of the WAL.
+const WITHHELD: [SqlState; 4] = [
+    SqlState::FEATURE_NOT_SUPPORTED,
+    SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE,
+    SqlState::UNDEFINED_FUNCTION,
+    SqlState::INSUFFICIENT_PRIVILEGE,
+];
 
 pub(super) struct Hosts {
     pub settings: config::Postgres,
@@ -29,6 +39,12 @@ pub(super) struct Hosts {
 #[derive(Clone, Copy)]
 pub(super) struct Primary {
     pub host: usize,
+    /// Some providers do not tell. That is accepted only of the one host in a `url`.
+    pub lineage: Option<Lineage>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Lineage {
     /// The same for a primary and its standbys.
     cluster: i64,
     /// Goes up with each promotion.
@@ -37,14 +53,19 @@ pub(super) struct Primary {
 
 impl Primary {
     pub fn has_replaced(&self, other: &Self) -> bool {
-        self.cluster == other.cluster && self.timeline > other.timeline
+        let both = self.lineage.zip(other.lineage);
+        both.is_some_and(|(new, old)| new.cluster == old.cluster && new.timeline > old.timeline)
+    }
+
+    fn cluster(&self) -> Option<i64> {
+        self.lineage.map(|lineage| lineage.cluster)
     }
 }
 
 impl Hosts {
     pub fn new(config: &Config, settings: &config::Postgres) -> Result<Arc<Self>, FileError> {
         let mut roots = RootCertStore::empty();
-        match &settings.ca {
+        match settings.ca() {
             Some(path) => trust(&mut roots, &config.path(path))?,
             None => {
                 roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
@@ -93,7 +114,7 @@ impl Hosts {
         let (mut newest, mut reasons) = (None::<Primary>, Vec::new());
         for (host, answer) in answers {
             match (answer, newest) {
-                (Ok(found), Some(other)) if found.cluster != other.cluster => {
+                (Ok(found), Some(other)) if found.cluster() != other.cluster() => {
                     let [one, other] = [other.host, host].map(|host| self.name(host));
                     return Err(unavailable(format!(
                         "{one} and {other} are unrelated primaries; list only one primary and \
@@ -120,7 +141,8 @@ impl Hosts {
     pub async fn connect(&self, host: usize, fate: Fate) -> Result<Connection, StoreError> {
         let (url, timeout) = (&self.settings.url, self.timeout());
         let mut config = tokio_postgres::Config::new();
-        config.user(&url.user).dbname(&url.database).application_name("apgsd");
+        config.user(&url.user).dbname(&url.database).application_name(&url.application);
+        config.channel_binding(url.channel_binding);
         match &url.hosts[host] {
             (Host::Tcp(name), port) => config.host(name).port(*port).ssl_mode(SslMode::Require),
             (Host::Unix(path), port) => {
@@ -133,43 +155,35 @@ impl Hosts {
         config.connect_timeout(timeout).tcp_user_timeout(2 * timeout);
         config.keepalives_idle(timeout).keepalives_interval(Duration::from_secs(1));
 
-        // These override the server's, the database's and the role's own settings.
-        let milliseconds = timeout.as_millis();
-        let options = [
-            "synchronous_commit=on",
-            "client_min_messages=warning",
-            "default_transaction_isolation=read\\ committed",
-            "search_path=pg_catalog",
-            // A plan made while a table was small would go on scanning it once it is large.
-            "enable_seqscan=off",
-            "jit=off",
-            "idle_session_timeout=0",
-            &format!("statement_timeout={milliseconds}"),
-            &format!("idle_in_transaction_session_timeout={}", 2 * milliseconds),
-            &format!("tcp_user_timeout={}", 2 * milliseconds),
-            &format!("tcp_keepalives_idle={}", timeout.as_secs()),
-            "tcp_keepalives_interval=1",
-        ];
-        config.options(options.map(|option| format!("-c {option}")).join(" "));
-        within(timeout, Connection::open(&config, self.tls.clone(), fate)).await
+        within(timeout, async {
+            let connection = Connection::open(&config, self.tls.clone(), fate).await?;
+            settings::prepare(&connection, timeout).await.map(|()| connection)
+        })
+        .await
     }
 
     async fn ask(&self, host: usize) -> Result<Primary, StoreError> {
         let connection = self.connect(host, Fate::default()).await?;
-        let settings = "SELECT current_setting('transaction_read_only')::boolean, \
-                        current_setting('fsync')::boolean";
-        let settings = connection.query_one(settings, &[]).await?;
-        if settings.try_get(0)? {
-            return Err(unavailable("it is a standby, or read-only"));
-        }
-        if !settings.try_get(1)? {
-            return Err(unavailable("it would lose passwords in a power cut; set fsync = on"));
-        }
         let lineage = "SELECT system_identifier, \
                        ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::integer \
                        FROM pg_control_system()";
-        let lineage = connection.query_one(lineage, &[]).await?;
-        Ok(Primary { host, cluster: lineage.try_get(0)?, timeline: lineage.try_get(1)? })
+        let lineage = match connection.query_typed_one(lineage, &[]).await {
+            Ok(row) => Some(Lineage { cluster: row.try_get(0)?, timeline: row.try_get(1)? }),
+            Err(error) => match error.as_db_error().filter(|error| WITHHELD.contains(error.code()))
+            {
+                Some(_) if self.settings.url.hosts.len() == 1 => None,
+                Some(refusal) => {
+                    return Err(unavailable(format!(
+                        "it does not tell its timeline ({}), so a former primary could be taken \
+                         for the current one; name only the provider's writer endpoint in \
+                         store.postgres.url",
+                        refusal.message()
+                    )));
+                }
+                None => return Err(error.into()),
+            },
+        };
+        Ok(Primary { host, lineage })
     }
 }
 

@@ -15,7 +15,9 @@ use tokio_postgres::{Row, Statement};
 use super::connection::{Arguments, Connection, Fate, unavailable, within};
 use super::holds::Locks;
 use super::hosts::{Hosts, Primary};
+use super::settings::{self, milliseconds};
 use super::spends::Spends;
+use super::statements::{Prepared, Statements};
 use crate::store::StoreError;
 
 /// There is one connection for holds to this many in the pool.
@@ -37,23 +39,8 @@ pub(super) struct Session {
     lease: Mutex<Instant>,
     /// Writes that outlasted the time-out and are still in flight.
     overdue: Arc<AtomicUsize>,
-}
-
-pub(super) struct Prepared {
-    pub connection: Connection,
-    pub sql: Statements,
-}
-
-pub(super) struct Statements {
-    pub get: Statement,
-    pub get_many: Statement,
-    pub scan: Statement,
-    pub commit: Statement,
-    pub hold: Statement,
-    pub release: Statement,
-    pub spend: Statement,
-    pub expire: Statement,
-    pub scrub_state: Statement,
+    /// Whether `synchronous_standby_names` had a wildcard when it was last read.
+    had_wildcard: AtomicBool,
 }
 
 /// A connection on loan from the pool.
@@ -80,11 +67,11 @@ impl Session {
 
         // The server drops the holds of a node that falls silent.
         let lease = Instant::now() + 2 * timeout;
-        let limit = format!("SET idle_session_timeout = {}", (2 * timeout).as_millis());
+        let limit = [("idle_session_timeout", &*milliseconds(2 * timeout))];
         for lane in &lanes {
-            within(timeout, async { Ok(lane.connection.batch_execute(&limit).await?) }).await?;
+            within(timeout, settings::set(&lane.connection, &limit)).await?;
         }
-        Ok(Arc::new(Self {
+        let session = Arc::new(Self {
             primary,
             fate,
             locks: Locks::new(lanes),
@@ -97,7 +84,10 @@ impl Session {
             places: Arc::new(Semaphore::new(pooled)),
             lease: Mutex::new(lease),
             overdue: Arc::default(),
-        }))
+            had_wildcard: AtomicBool::new(false),
+        });
+        session.renew_lease().await?;
+        Ok(session)
     }
 
     /// Fails unless every hold taken in this session is still ours.
@@ -115,8 +105,15 @@ impl Session {
     pub async fn renew_lease(&self) -> Result<(), StoreError> {
         self.ensure_alive()?;
         let asked = Instant::now();
-        within(self.timeout, self.locks.ping()).await?;
+        let has_wildcard = within(self.timeout, self.locks.ping()).await?.has_wildcard();
         *self.lease.lock() = asked + 2 * self.timeout;
+        if !self.had_wildcard.swap(has_wildcard, SeqCst) && has_wildcard {
+            tracing::warn!(
+                "PostgreSQL's synchronous_standby_names has a wildcard, so a logical subscriber or \
+                 a WAL archiver can confirm a commit, and a failover would then lose passwords; \
+                 name the standbys (see docs/cluster.md)"
+            );
+        }
         Ok(())
     }
 
@@ -136,6 +133,7 @@ impl Session {
     /// Runs `work` on a pooled connection, to its end even if the caller leaves.
     pub async fn write<T: Send + 'static, F>(
         &self,
+        allowed: Duration,
         work: impl FnOnce(Arc<Prepared>) -> F,
     ) -> Result<T, StoreError>
     where
@@ -149,18 +147,19 @@ impl Session {
             let _loan = loan;
             work.await
         });
-        self.await_write(async { writing.await.ok() }).await
+        self.await_write(allowed, async { writing.await.ok() }).await
     }
 
-    /// Gives up on a write after the time-out, but does not cancel it: that would commit it
+    /// Gives up on a write after the time allowed, but does not cancel it: that would commit it
     /// without the standby. Nor does it hang up, which a server that waits for a standby does not
     /// notice, so that each retry would use up another of its connections.
     pub async fn await_write<T: Send + 'static>(
         &self,
+        allowed: Duration,
         write: impl Future<Output = Option<Result<T, StoreError>>> + Send + 'static,
     ) -> Result<T, StoreError> {
         let mut write = Box::pin(write);
-        if let Ok(outcome) = tokio::time::timeout(self.timeout, &mut write).await {
+        if let Ok(outcome) = tokio::time::timeout(allowed, &mut write).await {
             let outcome = outcome.unwrap_or_else(|| Err(unavailable("it is closing")));
             return outcome.map_err(|error| self.fate.cause().unwrap_or(error));
         }
@@ -187,34 +186,6 @@ impl Session {
         let (place, prepared) =
             place.zip(self.idle.lock().pop()).ok_or_else(|| unavailable("it is closing"))?;
         Ok(Loan { prepared, idle: self.idle.clone(), _place: place })
-    }
-}
-
-impl Prepared {
-    async fn new(connection: Connection) -> Result<Self, StoreError> {
-        let prepare = |sql| connection.prepare(sql);
-        let (get, get_many, scan, commit, hold, release, spend, expire, scrub_state) = tokio::try_join!(
-            prepare("SELECT value FROM apgs.records WHERE key = $1"),
-            prepare(
-                "SELECT (SELECT value FROM apgs.records WHERE key = wanted) \
-                 FROM unnest($1::bytea[]) WITH ORDINALITY AS u (wanted, place) ORDER BY place"
-            ),
-            prepare(
-                "SELECT key, value FROM apgs.records WHERE key > $1 AND key < $2 \
-                 ORDER BY key LIMIT $3"
-            ),
-            prepare("SELECT apgs.apply($1, $2, $3, $4, $5, $6)"),
-            prepare("SELECT stage, stored FROM apgs.hold($1, $2, $3)"),
-            prepare("SELECT pg_advisory_unlock($1::bigint)"),
-            prepare("SELECT added, lowest FROM apgs.spend($1, $2)"),
-            prepare("SELECT highest, remaining FROM apgs.expire($1, $2)"),
-            prepare(
-                "SELECT EXISTS (SELECT FROM apgs.erasures), rest_until <= now() FROM apgs.scrub"
-            ),
-        )?;
-        let sql =
-            Statements { get, get_many, scan, commit, hold, release, spend, expire, scrub_state };
-        Ok(Self { connection, sql })
     }
 }
 

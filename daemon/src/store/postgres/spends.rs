@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 
 use tokio::sync::{mpsc, oneshot};
 
 use super::connection::unavailable;
-use super::session::{Prepared, Session};
-use crate::store::{Spend, StoreError, Window};
+use super::session::Session;
+use super::statements::Prepared;
+use crate::store::{Spend, StoreError};
 
 const LARGEST_GROUP: usize = 1024;
 
@@ -29,20 +29,9 @@ pub(super) async fn spend(
     let (reply, outcome) = oneshot::channel();
     let request = Request { time: signed(time), challenge, reply };
     session.spends.0.send(request).map_err(|_| unavailable("it is closing"))?;
-    let spend = session.await_write(async { outcome.await.ok() }).await?;
+    let spend = session.await_write(session.timeout, async { outcome.await.ok() }).await?;
     // A passphrase is judged next, against an account that must still be held.
     session.ensure_alive().map(|()| spend)
-}
-
-pub(super) async fn expire(session: &Session, floor: u64, most: i64) -> Result<Window, StoreError> {
-    let sweep = session.write(async move |pooled| {
-        let row = pooled.connection.query_one(&pooled.sql.expire, &[&signed(floor), &most]).await?;
-        let number = |column| row.try_get(column).map(|number: i64| number.max(0).cast_unsigned());
-        Ok(Window { floor: number(0)?, spent: number(1)? })
-    });
-    let window = sweep.await;
-    session.sweeps.store(window.is_ok(), SeqCst);
-    window
 }
 
 impl Spends {
@@ -81,6 +70,6 @@ async fn insert(spender: &Prepared, group: &[Request]) -> Result<Vec<Spend>, Sto
     Ok(group.iter().map(judge).collect())
 }
 
-fn signed(time: u64) -> i64 {
+pub(super) fn signed(time: u64) -> i64 {
     i64::try_from(time).unwrap_or(i64::MAX)
 }

@@ -32,6 +32,12 @@ impl Supervisor {
         drop(connection);
         let session = Arc::new(ArcSwap::new(Session::open(hosts.clone(), primary).await?));
         tracing::info!(host = hosts.name(primary.host), "connected to PostgreSQL");
+        if primary.lineage.is_none() {
+            tracing::warn!(
+                "PostgreSQL does not tell its timeline, so a return to a former primary would go \
+                 unnoticed; its address must always lead to the current one"
+            );
+        }
         let task = tokio::spawn(supervise(hosts, session.clone()));
         Ok(Self { session, task: Mutex::new(Some(task)) })
     }
