@@ -86,7 +86,7 @@ fn a_pooler_that_changes_its_mode_stops_the_service_until_it_changes_back() {
 
     pooler.reload("pool_mode = transaction");
     wait_for_log(&daemon, "PostgreSQL is still away");
-    assert!(daemon.log().contains("pool_mode = session"));
+    wait_for_log(&daemon, "pool_mode = session");
     assert_eq!(code(user.password(SITE)), Some(Code::Unavailable));
     pooler.reload("pool_mode = session");
     assert_eq!(eventually("service", || user.password(SITE).ok()), Some(password));
