@@ -34,6 +34,22 @@ pub trait Card {
 
     /// Wipes every record that holds the secret of `id`; there need be none.
     fn remove(&mut self, id: &CardId) -> Result<(), CardError>;
+
+    /// Turns the secret of `id` into a former one, if the card holds it. A server that is restored
+    /// from before a re-key knows no other. A card that has no room for former secrets wipes it.
+    fn retire(&mut self, id: &CardId) -> Result<(), CardError> {
+        self.remove(id)
+    }
+
+    /// The secrets that were [retired](Self::retire), the latest first.
+    fn former_secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
+        Ok(Vec::new())
+    }
+
+    /// The secrets in records that a phone has marked as deleted without clearing them.
+    fn deleted_secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
+        Ok(Vec::new())
+    }
 }
 
 /// How a card reaches its user. One opening asks for the PIN at most once.
@@ -174,18 +190,42 @@ impl From<CardLocation> for String {
 type RawRecord = Zeroizing<[u8; card_record::LEN]>;
 
 /// The distinct secrets among a card's records, as [`Card::secrets`] promises them.
-fn secrets_in(
-    records: impl Iterator<Item = Result<Record, RecordError>>,
+fn secrets_in<'a>(
+    records: impl Iterator<Item = Result<&'a RawRecord, RecordError>>,
 ) -> Result<Vec<CardSecret>, CardError> {
     let (mut secrets, mut unreadable) = (Vec::new(), None);
     for (number, record) in (1..).zip(records) {
-        match record {
+        if record.is_ok_and(|record| card_record::decode_former(record).is_some()) {
+            continue;
+        }
+        match record.and_then(|record| card_record::decode(record)) {
             Ok(Record::Secret(secret)) if !secrets.contains(&secret) => secrets.push(secret),
             Ok(_) => {}
             Err(cause) => unreadable = Some(CardError::Record { number, cause }),
         }
     }
     unreadable.filter(|_| secrets.is_empty()).map_or(Ok(secrets), Err)
+}
+
+/// The former secrets among a card's records with their serial numbers, the latest first.
+fn former_in<'a>(records: impl Iterator<Item = &'a RawRecord>) -> Vec<(CardSecret, u32)> {
+    let mut former: Vec<_> = records.filter_map(|it| card_record::decode_former(it)).collect();
+    former.sort_by_key(|(_, serial)| std::cmp::Reverse(*serial));
+    former
+}
+
+/// The record that keeps `secret` as the latest former one among these.
+fn as_latest_former<'a>(
+    secret: &CardSecret,
+    records: impl Iterator<Item = &'a RawRecord>,
+) -> RawRecord {
+    let latest = former_in(records).first().map_or(0, |(_, serial)| *serial);
+    card_record::encode_former(secret, latest.saturating_add(1))
+}
+
+/// The secret in a record, whether it is in use, deleted or a former one.
+fn any_secret_in(record: &RawRecord) -> Option<CardSecret> {
+    card_record::remains(record).or_else(|| Some(card_record::decode_former(record)?.0))
 }
 
 #[cfg(test)]

@@ -10,8 +10,9 @@ use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text::printable;
 
 use crate::card::CardError;
+use crate::session::Unreadable;
 use crate::strength::UnfitPassphrase;
-use crate::wording::{duration, entry_name};
+use crate::wording::{duration, entry_name, listed};
 
 /// Why an operation failed.
 #[derive(Debug, thiserror::Error)]
@@ -59,6 +60,17 @@ pub enum Error {
     /// A new passphrase is not acceptable.
     #[error(transparent)]
     Passphrase(#[from] UnfitPassphrase),
+    /// A new passphrase is the old one.
+    #[error(
+        "the new passphrase is the same as the old one, and would shut nobody out; choose another"
+    )]
+    SamePassphrase,
+    /// The session was made from keys, and this needs the passphrase itself.
+    #[error("this needs the passphrase; open the account with it")]
+    PassphraseNeeded,
+    /// The server is from before the undo window.
+    #[error("the server is too old to do this; ask its operator to upgrade it")]
+    NoUndoWindow,
 }
 
 impl Error {
@@ -73,6 +85,11 @@ impl Error {
     /// Whether the request may have taken effect all the same.
     pub(crate) fn is_lost_reply(&self) -> bool {
         matches!(self, Self::Unreachable(_)) || self.code() == Some(Code::Unavailable)
+    }
+
+    /// Whether the server has said that the request did not take effect.
+    pub(crate) fn is_plain_refusal(&self) -> bool {
+        self.code().is_some_and(|code| !matches!(code, Code::Unavailable | Code::Unknown))
     }
 
     pub(crate) fn misbehaving(what: impl ToString) -> Self {
@@ -100,48 +117,58 @@ pub struct Refusal {
     pub status: u16,
     /// Seconds to wait before trying again.
     pub retry_after: Option<u64>,
-    detail: String,
+    title: String,
+    advice: String,
 }
 
 impl Refusal {
+    /// The server's own words on the cause and the remedy. They are safe to print.
+    pub fn advice(&self) -> &str {
+        &self.advice
+    }
+
     fn explain(&self) -> String {
+        let Self { title, advice, .. } = self;
         let wait = self.retry_after.map_or("a while".into(), duration);
-        match self.code {
+        let own = match self.code {
             Code::WrongPassphrase if self.retry_after.is_some() => {
-                format!("wrong passphrase; try again in {wait}, or see `apgs recover --help`")
+                &format!("wrong passphrase; try again in {wait}, or see `apgs recover --help`")
             }
             Code::WrongPassphrase => {
-                "wrong passphrase; if you have forgotten it, see `apgs recover --help`".into()
+                "wrong passphrase; if you have forgotten it, see `apgs recover --help`"
             }
-            Code::NoAccount => "the server has no account for this card; if you ran `apgs rekey` \
-                                elsewhere, use `apgs restore` with the newest card backup, or \
-                                with the one before if the server was restored"
-                .into(),
-            Code::Locked => format!(
+            Code::NoAccount => {
+                "the server has no account for this card. If you ran `apgs rekey` elsewhere, run \
+                 `apgs restore` with the newest card backup. If someone else has re-keyed it, run \
+                 `apgs take-back`. If the server was restored, run `apgs rekey --after-restore`"
+            }
+            Code::Locked => &format!(
                 "the account is locked after wrong passphrases; try again in {wait}, or if they \
                  were not yours, run `apgs rekey` with --recovery-key"
             ),
-            Code::Frozen => "the account is frozen; `apgs account` shows its state, and `apgs \
-                             rekey --recovery-key` or `apgs unfreeze` opens it"
-                .into(),
-            Code::NumberTaken => "this number already has an account; to use it here, run `apgs \
-                                  restore` with its card backup"
-                .into(),
-            _ if self.retry_after.is_some() => format!("{} (wait {wait})", self.detail),
-            _ => self.detail.clone(),
-        }
+            Code::Frozen => "the account is frozen; `apgs account` shows the command that opens it",
+            Code::NumberTaken => {
+                "this number already has an account; to use it here, run `apgs restore` with its \
+                 card backup"
+            }
+            _ if self.retry_after.is_some() => {
+                return format!("the server says: {title}. {advice} (wait {wait})");
+            }
+            _ => return format!("the server says: {title}. {advice}"),
+        };
+        format!("{own}\nThe server says: {advice}")
     }
 }
 
 impl From<Problem> for Refusal {
     fn from(problem: Problem) -> Self {
-        let words = format!("{}. {}", problem.title, problem.detail);
-        let detail = printable(&words.chars().take(400).collect::<String>());
+        let clean = |text: &str, most| printable(&text.chars().take(most).collect::<String>());
         Self {
             code: problem.code,
             status: problem.status,
             retry_after: problem.retry_after,
-            detail: format!("the server says: {detail}"),
+            title: clean(&problem.title, 80),
+            advice: clean(&problem.detail, 320),
         }
     }
 }
@@ -171,6 +198,20 @@ pub enum EntryProblem {
     /// A later client wrote the entry.
     #[error("{}", EntryError::Newer)]
     Newer,
+    /// An alias, with its login, points at an entry that is gone, unreadable or not its own.
+    #[error(
+        "{} is an alias of {}, which is gone or can't be opened; remove the alias with `apgs \
+         remove`, or bring its entry back with `apgs history`",
+        entry_name(.0, .1),
+        printable(.2.as_str())
+    )]
+    DanglingAlias(SiteName, Login, SiteName),
+    /// These entries give no password, and are in the way.
+    #[error("some entries can't be opened, so nothing was done:{}", listed(.0))]
+    Unreadable(Vec<Unreadable>),
+    /// This many entries, or records of them, give no password, and are in the way.
+    #[error("some entries can't be opened, so nothing was done: {0} in all")]
+    UnreadableCount(usize),
 }
 
 /// Trouble with a local file.

@@ -19,6 +19,7 @@ use crate::transport::Address;
 const VERSION: u32 = 1;
 const SETTINGS: &str = "settings.json";
 const CA: &str = "ca.pem";
+const MOST_FORMER_CARDS: usize = 32;
 
 /// The folder with one account's settings. Several processes may share it.
 #[derive(Clone, Debug)]
@@ -46,13 +47,41 @@ pub(crate) struct Settings {
     /// A new recovery key that the server has not confirmed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub next_key: Option<Fingerprint>,
+    /// The secret in the kit of a re-key that never landed. A rerun with that kit may use it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unused_secret: Option<CardId>,
+    /// The latest secrets that this home has used and given up.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub former_cards: Vec<CardId>,
+    /// When this home last changed the passphrase, in seconds since 1970.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub passphrase_changed: Option<u64>,
+    /// The secret of the last take-back, by which a rerun knows that it has nothing to do.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub taken_back_to: Option<CardId>,
 }
 
 /// A `rekey` that has begun and not yet tidied up.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Rekeying {
     pub old: CardId,
     pub new: CardId,
+    /// The secrets of earlier runs with other kits, whose requests may still land.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub abandoned: Vec<CardId>,
+    /// The highest revision that any of the requests has named, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub named: Option<u64>,
+    /// None of the requests can land any more, so their secrets can be wiped.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_void: bool,
+}
+
+impl Rekeying {
+    /// Each secret that a request may have been sent for.
+    pub fn sent(&self) -> impl Iterator<Item = CardId> {
+        [self.new].into_iter().chain(self.abandoned.iter().copied())
+    }
 }
 
 impl Settings {
@@ -67,6 +96,29 @@ impl Settings {
             rekeying: None,
             changing_passphrase: None,
             next_key: None,
+            unused_secret: None,
+            former_cards: Vec::new(),
+            passphrase_changed: None,
+            taken_back_to: None,
+        }
+    }
+
+    /// Gives up the secret in use for `new`.
+    pub fn move_to(&mut self, new: CardId) {
+        let old = std::mem::replace(&mut self.card_id, new);
+        self.note_former_card(old);
+    }
+
+    pub fn note_former_card(&mut self, former: CardId) {
+        self.former_cards.retain(|&id| id != former && id != self.card_id);
+        self.former_cards.insert(0, former);
+        self.former_cards.truncate(MOST_FORMER_CARDS);
+    }
+
+    /// Marks the re-key that leaves the secret in use as void, if `is_void` says so.
+    pub fn void_rekeying(&mut self, is_void: impl FnOnce(&Rekeying) -> bool) {
+        if let Some(rekeying) = self.rekeying.as_mut().filter(|it| it.old == self.card_id) {
+            rekeying.is_void |= is_void(rekeying);
         }
     }
 }
@@ -124,7 +176,7 @@ impl Home {
 
     /// Whether a `rekey` was interrupted, and should be run again.
     pub fn is_rekeying(&self) -> Result<bool, FileError> {
-        Ok(self.settings()?.rekeying.is_some())
+        Ok(self.settings()?.rekeying.is_some_and(|rekeying| !rekeying.is_void))
     }
 
     /// Whether a change of passphrase was interrupted, so that either one may be in force.
@@ -217,4 +269,8 @@ impl Home {
         let opened = File::options().create(true).append(true).mode(0o600).open(&path);
         opened.map_err(FileError::at(&path))
     }
+}
+
+pub(crate) fn seconds_since_1970() -> u64 {
+    std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
 }

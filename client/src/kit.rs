@@ -60,10 +60,10 @@ impl Kit {
         &self.0
     }
 
-    /// The backup that an earlier run wrote for `begun`, if any. Another backup is in the way.
-    pub(crate) fn own_backup(&self, begun: Option<CardId>) -> Result<Option<CardSecret>, Error> {
+    /// The backup that an earlier run wrote for one of `begun`. Another backup is in the way.
+    pub(crate) fn own_backup(&self, begun: &[CardId]) -> Result<Option<CardSecret>, Error> {
         let path = self.backup_path();
-        own(&path, Self::read_backup, |secret| Some(secret.card_id()) == begun)
+        own(&path, Self::read_backup, |secret| begun.contains(&secret.card_id()))
     }
 
     /// The key that an earlier run wrote as `begun`, if any. Another key is in the way.
@@ -77,7 +77,7 @@ impl Kit {
 
     /// Makes sure that the backup of `secret` is on disk.
     pub(crate) fn keep_backup(&self, secret: &CardSecret) -> Result<(), Error> {
-        if self.own_backup(Some(secret.card_id()))?.is_none() {
+        if self.own_backup(&[secret.card_id()])?.is_none() {
             files::create(&self.backup_path(), card_backup::render(secret).as_bytes())?;
         }
         Ok(())

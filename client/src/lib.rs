@@ -25,6 +25,7 @@ pub mod error;
 #[doc(hidden)]
 pub mod files;
 mod home;
+mod keyring;
 mod kit;
 mod parents;
 mod registration;
@@ -34,6 +35,7 @@ mod session;
 #[doc(hidden)]
 pub mod site_rules;
 mod strength;
+pub mod take_back;
 #[doc(hidden)]
 pub mod transfer;
 pub mod transport;
@@ -46,8 +48,10 @@ pub use self::error::Error;
 pub use self::home::Home;
 pub use self::kit::Kit;
 pub use self::registration::Registration;
-pub use self::restore::restore;
+pub use self::restore::{restore, secret_on_card};
 pub use self::server::Server;
-pub use self::session::{Batch, Found, Notice, Query, Session};
+pub use self::session::{
+    Batch, Found, History, Notice, Query, Role, Safeguards, Session, Survey, Unreadable, Version,
+};
 pub use self::strength::{UnfitPassphrase, check_passphrase};
 pub use self::transport::Address;

@@ -67,7 +67,7 @@ impl Registration {
             return Ok(None);
         }
 
-        let backup = kit.own_backup(journal.card_id)?;
+        let backup = kit.own_backup(journal.card_id.as_slice())?;
         let key = kit.own_key(journal.key.as_ref())?;
         if let Some(earlier) = &journal.kit
             && (backup.is_none() || key.is_none() || !journal.is_for(url, phone))
@@ -156,7 +156,8 @@ impl Registration {
         passphrase: &Passphrase,
     ) -> Result<(Identity, RecoveryKey), Error> {
         let kit = self.kit.clone();
-        let secret = kit.own_backup(self.journal.card_id)?.unwrap_or_else(CardSecret::random);
+        let secret =
+            kit.own_backup(self.journal.card_id.as_slice())?.unwrap_or_else(CardSecret::random);
         self.journal.card_id = Some(secret.card_id());
         self.save()?;
         kit.keep_backup(&secret)?;

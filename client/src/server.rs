@@ -63,6 +63,15 @@ impl Server {
         self.post(VERIFY_CODE_PATH, &VerifyCode { verification, code: code.to_owned() })
     }
 
+    /// Confirms a code that was texted to an account's own number.
+    pub fn verify_own_code(&self, sent: &CodeSent, code: &str) -> Result<(), Error> {
+        match self.verify_code(sent, code) {
+            // The server says this only of a right code, and has confirmed it all the same.
+            Err(error) if error.code() == Some(Code::NumberTaken) => Ok(()),
+            result => result.map(drop),
+        }
+    }
+
     /// Recovers a forgotten passphrase. The key opens it here, not on the server.
     pub fn recover(
         &self,
@@ -206,7 +215,11 @@ impl Server {
         let headers: Vec<_> =
             headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
         let limit = match binding.operation() {
-            Operation::Lookup | Operation::Names | Operation::Export => BULK_REPLY,
+            Operation::Lookup
+            | Operation::Names
+            | Operation::Export
+            | Operation::History
+            | Operation::ReadToTakeBack => BULK_REPLY,
             _ => SMALL_REPLY,
         };
         let path = binding.operation().path();

@@ -3,38 +3,52 @@
 mod account;
 mod change;
 mod entries;
+mod history;
 mod links;
+mod lost_key;
 mod rekey;
+mod unreadable;
 
 use std::thread;
 use std::time::Duration;
 
 use apgs_protocol::auth::{Challenge, Operation};
-use apgs_protocol::derivation::{CardSecret, Identity, Passphrase};
+use apgs_protocol::derivation::{CardId, CardSecret, Identity, Passphrase};
+use apgs_protocol::extended::WithAlerts;
 use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryKey;
 use apgs_protocol::reply::Restoration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::account::Safeguards;
 pub use self::entries::{Batch, Found, Query};
+pub use self::history::{History, Role, Version};
+pub(crate) use self::history::{following_page, without_window};
+pub(crate) use self::unreadable::open_whole;
+pub use self::unreadable::{Survey, Unreadable};
 use crate::card::Card;
 use crate::error::{Error, FileError};
-use crate::home::{Home, Settings};
+use crate::home::{Home, Rekeying, Settings, seconds_since_1970};
 use crate::server::Server;
 
 const CONFLICT_RETRIES: u32 = 40;
 const LOST_REPLY_RETRIES: u32 = 3;
 
+/// For how long after a new passphrase a wrong one may be the sign of a restore, in seconds.
+const PASSPHRASE_IS_NEW: u64 = 30 * 86_400;
+
 /// An open account. The first request shows whether the passphrase was right.
 pub struct Session {
     home: Home,
     server: Server,
-    secret: CardSecret,
-    passphrase: Passphrase,
+    /// The secret that the settings name. It is `identity`'s, except in a re-key after a restore.
+    card_id: CardId,
+    /// Absent in a session that was made from keys.
+    passphrase: Option<Passphrase>,
     identity: Identity,
-    /// The secret of an interrupted `rekey`, whose request may have landed.
-    successor: Option<CardSecret>,
+    /// The secrets of interrupted re-keys, whose requests may have landed.
+    successors: Vec<CardSecret>,
     recovery_key: Option<RecoveryKey>,
     prefetched: Option<Challenge>,
     notify: Box<dyn FnMut(Notice) + Send>,
@@ -51,6 +65,11 @@ pub struct Session {
     /// Whether the current operation has sent a write.
     wrote: bool,
     rollback_told: bool,
+    rollback_suspected: bool,
+    /// The user has said that the server was restored.
+    expects_rollback: bool,
+    replacement_told: bool,
+    skips_unreadable: bool,
     /// Guesses spent on learning which passphrase is in force, which are no news to the user.
     own_failures: u32,
 }
@@ -70,6 +89,17 @@ pub enum Notice {
     Failures(u32),
     /// The settings could not be brought up to date, so a rollback might pass unnoticed.
     NotRemembered(FileError),
+    /// The server does not know the secret that this home moved to. It may have gone back to before
+    /// that re-key, or the account has been re-keyed again.
+    SecretUnknown,
+    /// The passphrase was refused soon after this home changed it. The server may have gone back.
+    NewPassphraseRefused,
+    /// Someone has reported the recovery key lost. It will be replaced in this many seconds.
+    KeyReplacedIn(u64),
+    /// A re-key has left these entries out.
+    LeftOut(Vec<Unreadable>),
+    /// A phone had marked the card's secret as deleted, and it has been put back.
+    SecretUndeleted,
 }
 
 impl Session {
@@ -79,29 +109,64 @@ impl Session {
         server: Server,
         card: &mut dyn Card,
         passphrase: Passphrase,
-        notify: impl FnMut(Notice) + Send + 'static,
+        mut notify: impl FnMut(Notice) + Send + 'static,
     ) -> Result<Self, Error> {
         let settings = home.settings()?;
+        let is_ours = |secret: &CardSecret| secret.card_id() == settings.card_id;
+        if let Some(deleted) = card.deleted_secrets()?.into_iter().find(is_ours)
+            && !card.secrets().is_ok_and(|secrets| secrets.contains(&deleted))
+        {
+            card.add(&deleted)?;
+            notify(Notice::SecretUndeleted);
+        }
         let secrets = card.secrets()?;
-        let on_card = |id| secrets.iter().find(|secret| secret.card_id() == id).cloned();
-        let next = settings.rekeying.map(|rekeying| rekeying.new);
-        let successor = next.filter(|&id| id != settings.card_id).and_then(on_card);
-        let secret = on_card(settings.card_id).ok_or(Error::SecretMissing)?;
+        let secret = secrets.iter().find(|it| is_ours(it)).cloned().ok_or(Error::SecretMissing)?;
+        let successors = successors(settings.rekeying.as_ref(), settings.card_id, &secrets);
+        if settings.rekeying.as_ref().is_some_and(|rekeying| rekeying.is_void) {
+            // A failure here is no reason to refuse a password, and the next session tries again.
+            let _ = tidy_void_rekey(&home, card);
+        }
 
         let (identity, challenge) = thread::scope(|scope| {
             let challenge = scope.spawn(|| server.challenge());
             (Identity::new(secret.clone(), &passphrase), challenge.join())
         });
         let challenge = challenge.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        Ok(Self {
+        let session = Self::with_settings(home, server, identity, &settings, notify);
+        Ok(Self { passphrase: Some(passphrase), successors, prefetched: Some(challenge), ..session })
+    }
+
+    /// A session from the keys of an earlier one, with no card and no Argon2id. It reads and writes
+    /// entries; what needs the passphrase itself fails with [`Error::PassphraseNeeded`].
+    pub fn with_keys(
+        home: Home,
+        server: Server,
+        identity: Identity,
+        notify: impl FnMut(Notice) + Send + 'static,
+    ) -> Result<Self, Error> {
+        let settings = home.settings()?;
+        if settings.card_id != identity.card_id() {
+            return Err(Error::SecretMissing);
+        }
+        Ok(Self::with_settings(home, server, identity, &settings, notify))
+    }
+
+    fn with_settings(
+        home: Home,
+        server: Server,
+        identity: Identity,
+        settings: &Settings,
+        notify: impl FnMut(Notice) + Send + 'static,
+    ) -> Self {
+        Self {
             home,
             server,
-            secret,
-            passphrase,
+            card_id: settings.card_id,
+            passphrase: None,
             identity,
-            successor,
+            successors: Vec::new(),
             recovery_key: None,
-            prefetched: Some(challenge),
+            prefetched: None,
             notify: Box::new(notify),
             highest: settings.revision,
             harmless_restore: settings.restored,
@@ -110,8 +175,12 @@ impl Session {
             read_at: None,
             wrote: false,
             rollback_told: false,
+            rollback_suspected: false,
+            expects_rollback: false,
+            replacement_told: false,
+            skips_unreadable: false,
             own_failures: 0,
-        })
+        }
     }
 
     /// Signs with the recovery key from now on, which changes of profile need, and which lets
@@ -127,12 +196,16 @@ impl Session {
 
     /// Whether the session was opened with this passphrase.
     pub fn is_passphrase(&self, passphrase: &Passphrase) -> bool {
-        self.passphrase == *passphrase
+        self.passphrase.as_ref() == Some(passphrase)
     }
 
     /// The account's server.
     pub fn server(&self) -> &Server {
         &self.server
+    }
+
+    fn passphrase(&self) -> Result<&Passphrase, Error> {
+        self.passphrase.as_ref().ok_or(Error::PassphraseNeeded)
     }
 
     fn call<T: DeserializeOwned>(
@@ -154,7 +227,30 @@ impl Session {
             Err(error) if error.code() == Some(Code::NoAccount) && self.follow_rekey()? => {
                 self.call(operation, &arguments(&self.identity))
             }
-            result => result,
+            result => result.inspect_err(|error| self.suspect_rollback(error)),
+        }
+    }
+
+    /// A server that has gone back to before a re-key refuses the new keys, so it can show them
+    /// no revision. The refusal is then the only sign.
+    fn suspect_rollback(&mut self, refusal: &Error) {
+        let is_about_keys = matches!(refusal.code(), Some(Code::NoAccount | Code::WrongPassphrase));
+        if !is_about_keys
+            || self.expects_rollback
+            || std::mem::replace(&mut self.rollback_suspected, true)
+        {
+            return;
+        }
+        let Ok(settings) = self.home.settings() else { return };
+        let is_new = |changed: u64| seconds_since_1970().abs_diff(changed) < PASSPHRASE_IS_NEW;
+        match refusal.code() {
+            Some(Code::NoAccount) if !settings.former_cards.is_empty() => {
+                (self.notify)(Notice::SecretUnknown);
+            }
+            Some(Code::WrongPassphrase) if settings.passphrase_changed.is_some_and(is_new) => {
+                (self.notify)(Notice::NewPassphraseRefused);
+            }
+            _ => {}
         }
     }
 
@@ -166,29 +262,42 @@ impl Session {
     ) -> Result<T, Error> {
         let signed = matches!(
             operation,
-            Operation::Account | Operation::Export | Operation::Rekey | Operation::Profile
+            Operation::Account
+                | Operation::Export
+                | Operation::Rekey
+                | Operation::Profile
+                | Operation::Freeze
         );
         let key = self.recovery_key.as_ref().filter(|_| signed);
         self.wrote |= operation.is_signed();
         let reply =
             self.server.call(identity, key, self.prefetched.take(), operation, arguments)?;
-        self.observe(reply.revision, reply.restored);
+        // The reply to a re-key comes under the old secret, and is no sign that it is still good.
+        let is_own_secret = identity.card_id() == self.card_id && operation != Operation::Rekey;
+        self.observe(reply.revision, reply.restored, is_own_secret);
         match reply.failures.saturating_sub(std::mem::take(&mut self.own_failures)) {
             0 => {}
             failures => (self.notify)(Notice::Failures(failures)),
         }
-        Ok(reply.result?)
+        let WithAlerts { key_replaced_in, result } = reply.result?;
+        if let Some(seconds) = key_replaced_in
+            && !std::mem::replace(&mut self.replacement_told, true)
+        {
+            (self.notify)(Notice::KeyReplacedIn(seconds));
+        }
+        Ok(result)
     }
 
     /// Compares with what was known before the request, not with the file: another process may
     /// have stored a later revision while this reply was on its way.
-    fn observe(&mut self, revision: u64, restored: Option<Restoration>) {
+    fn observe(&mut self, revision: u64, restored: Option<Restoration>, is_own_secret: bool) {
         (self.latest, self.latest_restore) = (revision, restored);
         self.read_at.get_or_insert(revision);
         let unseen = restored.filter(|_| restored != self.harmless_restore);
         let lowest = unseen.map_or(revision, |it| it.cut(self.harmless_restore).min(revision));
         let went_back = lowest < self.highest;
-        if went_back && !std::mem::replace(&mut self.rollback_told, true) {
+        if went_back && !self.expects_rollback && !std::mem::replace(&mut self.rollback_told, true)
+        {
             (self.notify)(Notice::Rollback { seen: self.highest, now: lowest });
         }
         let harmless = unseen.filter(|_| !went_back);
@@ -200,6 +309,9 @@ impl Session {
                 settings.restored = harmless.filter(spares_file).or(settings.restored);
                 settings.revision = settings.revision.max(revision);
                 settings.changing_passphrase.take_if(|named| *named < revision);
+                if is_own_secret {
+                    settings.void_rekeying(|it| it.named.is_some_and(|named| named < revision));
+                }
             });
             if let Err(error) = remembered {
                 (self.notify)(Notice::NotRemembered(error));
@@ -210,7 +322,7 @@ impl Session {
     /// Changes the settings, unless they have become another card's meanwhile.
     fn remember(&self, change: impl FnOnce(&mut Settings)) -> Result<(), FileError> {
         self.home.update(|settings| {
-            if settings.card_id == self.secret.card_id() {
+            if settings.card_id == self.card_id {
                 change(settings);
             }
         })
@@ -258,5 +370,21 @@ impl Session {
     /// The revision for a write: that of the attempt's first read, so that no read is stale.
     fn revision_read(&self) -> u64 {
         self.read_at.unwrap_or(self.latest)
+    }
+}
+
+/// The secrets on the card that an interrupted re-key may have moved the account to.
+fn successors(rekeying: Option<&Rekeying>, in_use: CardId, card: &[CardSecret]) -> Vec<CardSecret> {
+    let sent =
+        rekeying.filter(|it| it.old == in_use && !it.is_void).into_iter().flat_map(Rekeying::sent);
+    sent.filter_map(|id| card.iter().find(|secret| secret.card_id() == id)).cloned().collect()
+}
+
+fn tidy_void_rekey(home: &Home, card: &mut dyn Card) -> Result<(), Error> {
+    let _lock = home.lock_keys()?;
+    let settings = home.settings()?;
+    match settings.rekeying.filter(|it| it.is_void && it.old == settings.card_id) {
+        Some(void) => rekey::drop_unused_secrets(home, card, &void),
+        None => Ok(()),
     }
 }

@@ -105,10 +105,10 @@ impl Https {
 
     fn build_agent(&self) -> Agent {
         let roots = self.address.ca().map_or_else(system_roots, certificates);
+        let mut provider = rustls::crypto::aws_lc_rs::default_provider();
+        provider.cipher_suites.retain(|suite| suite.tls13().is_some());
         let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(Arc::new(
-                rustls::crypto::aws_lc_rs::default_provider(),
-            ))
+            .unversioned_rustls_crypto_provider(Arc::new(provider))
             .root_certs(RootCerts::Specific(Arc::new(roots)));
         let seconds = |count| Some(Duration::from_secs(count));
         let config = Agent::config_builder()

@@ -21,3 +21,11 @@ pub fn duration(seconds: u64) -> String {
         count => format!("{count} {unit}s"),
     }
 }
+
+/// Each item on a line of its own, after a line break. A long list is cut.
+pub fn listed(items: &[impl std::fmt::Display]) -> String {
+    const MOST: usize = 20;
+    let lines = items.iter().take(MOST).map(|item| format!("\n  {item}"));
+    let rest = items.len().checked_sub(MOST + 1).map(|more| format!("\n  and {} more", more + 1));
+    lines.chain(rest).collect()
+}

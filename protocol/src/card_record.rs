@@ -22,8 +22,9 @@ const ENVELOPE: [u8; 8] = [0x00, 0x04, 0x04, 0x81, 0x00, 0x00, 0x00, 0x04];
 const TIME: [u8; 7] = [0x00, 0x10, 0x10, 0x00, 0x00, 0x00, 0x00];
 const MAGIC: &[u8] = b"APGS";
 const FORMAT: u8 = 1;
+/// A secret that a re-key has replaced, and after it a serial number.
+const FORMER: u8 = 2;
 const PAYLOAD_AT: usize = 17;
-const PAYLOAD_LEN: u8 = 46;
 const CHECKSUM_LEN: usize = 8;
 
 /// What a record holds.
@@ -51,12 +52,13 @@ pub enum RecordError {
 
 /// The record that holds `secret`.
 pub fn encode(secret: &CardSecret) -> Zeroizing<[u8; LEN]> {
-    let body = Zeroizing::new([MAGIC, &[FORMAT, derivation::VERSION], secret.expose()].concat());
-    let header = [&[STATUS_READ][..], &ENVELOPE, &TIME, &[PAYLOAD_LEN]].concat();
-    let used = Zeroizing::new([&header[..], &body, &checksum(&body)].concat());
-    let mut record = Zeroizing::new(BLANK);
-    record[..used.len()].copy_from_slice(&used);
-    record
+    with_body(&[MAGIC, &[FORMAT, derivation::VERSION], secret.expose()])
+}
+
+/// The record that keeps a replaced secret. Of those on a card, a later one has a higher `serial`.
+/// To [`decode`] it is [`RecordError::Newer`], so nothing takes it for a secret in use.
+pub fn encode_former(secret: &CardSecret, serial: u32) -> Zeroizing<[u8; LEN]> {
+    with_body(&[MAGIC, &[FORMER, derivation::VERSION], secret.expose(), &serial.to_be_bytes()])
 }
 
 /// Reads a record. A phone may have changed its status or its time.
@@ -64,22 +66,21 @@ pub fn decode(record: &[u8; LEN]) -> Result<Record, RecordError> {
     if record[0] & 1 == 0 {
         return Ok(Record::Free);
     }
-    let (header, payload) = record.split_at(PAYLOAD_AT);
-    // A message from the network has a service centre and a real sender, so nobody can text a
-    // secret onto the card.
-    if !header[1..].starts_with(&ENVELOPE) {
-        return Ok(Record::Message);
-    }
-    let payload = payload.get(..header[PAYLOAD_AT - 1].into()).ok_or(RecordError::Damaged)?;
-    let (body, sum) = payload.split_last_chunk().ok_or(RecordError::Damaged)?;
-    match body.strip_prefix(MAGIC) {
-        _ if *sum != checksum(body) => Err(RecordError::Damaged),
+    match body(record)? {
+        None => Ok(Record::Message),
         Some([FORMAT, derivation::VERSION, secret @ ..]) => <[u8; 32]>::try_from(secret)
             .map(|secret| Record::Secret(secret.into()))
             .map_err(|_| RecordError::Damaged),
         Some(_) => Err(RecordError::Newer),
-        None => Err(RecordError::Damaged),
     }
+}
+
+/// The replaced secret in a record and its serial number, also if a phone has deleted it by
+/// changing the status alone.
+pub fn decode_former(record: &[u8; LEN]) -> Option<(CardSecret, u32)> {
+    let rest = body(record).ok()??.strip_prefix(&[FORMER, derivation::VERSION])?;
+    let (secret, serial) = rest.split_first_chunk::<32>()?;
+    Some(((*secret).into(), u32::from_be_bytes(serial.try_into().ok()?)))
 }
 
 /// The secret in a record, also if a phone has deleted it by changing the status alone.
@@ -92,6 +93,30 @@ pub fn remains(record: &[u8; LEN]) -> Option<CardSecret> {
     }
 }
 
+fn with_body(parts: &[&[u8]]) -> Zeroizing<[u8; LEN]> {
+    let body = Zeroizing::new(parts.concat());
+    let length = (body.len() + CHECKSUM_LEN) as u8;
+    let header = [&[STATUS_READ][..], &ENVELOPE, &TIME, &[length]].concat();
+    let used = Zeroizing::new([&header[..], &body, &checksum(&body)].concat());
+    let mut record = Zeroizing::new(BLANK);
+    record[..used.len()].copy_from_slice(&used);
+    record
+}
+
+/// What lies between the magic and the checksum, unless the record is someone's message.
+fn body(record: &[u8; LEN]) -> Result<Option<&[u8]>, RecordError> {
+    let (header, payload) = record.split_at(PAYLOAD_AT);
+    // A message from the network has a service centre and a real sender, so nobody can text a
+    // secret onto the card.
+    if !header[1..].starts_with(&ENVELOPE) {
+        return Ok(None);
+    }
+    let payload = payload.get(..header[PAYLOAD_AT - 1].into()).ok_or(RecordError::Damaged)?;
+    let (body, sum) = payload.split_last_chunk().ok_or(RecordError::Damaged)?;
+    let body = body.strip_prefix(MAGIC).filter(|_| *sum == checksum(body));
+    body.map(Some).ok_or(RecordError::Damaged)
+}
+
 /// Every later format ends with this same checksum, so that damage is not taken for one.
 fn checksum(body: &[u8]) -> [u8; CHECKSUM_LEN] {
     let digest = hash(&[b"apgs card record", body]);
@@ -102,7 +127,7 @@ fn checksum(body: &[u8]) -> [u8; CHECKSUM_LEN] {
 mod tests {
     use super::*;
 
-    const END: usize = PAYLOAD_AT + PAYLOAD_LEN as usize;
+    const END: usize = PAYLOAD_AT + 46;
 
     fn secret() -> CardSecret {
         CardSecret::from([7; 32])
@@ -133,6 +158,14 @@ mod tests {
             record[END - CHECKSUM_LEN..END].copy_from_slice(&sum);
             assert_eq!(decode(&record), Err(RecordError::Newer));
         }
+    }
+
+    #[test]
+    fn a_former_secret_is_never_read_as_one_in_use() {
+        let record = encode_former(&secret(), 7);
+        assert_eq!(decode_former(&record), Some((secret(), 7)));
+        assert_eq!((decode(&record), remains(&record)), (Err(RecordError::Newer), None));
+        assert_eq!(decode_former(&encode(&secret())), None);
     }
 
     #[test]

@@ -157,6 +157,16 @@ impl Identity {
         Self { secret, stretched }
     }
 
+    /// S.
+    pub fn secret(&self) -> &CardSecret {
+        &self.secret
+    }
+
+    /// P.
+    pub fn stretched(&self) -> &Stretched {
+        &self.stretched
+    }
+
     /// I.
     pub fn card_id(&self) -> CardId {
         self.secret.card_id()

@@ -1,5 +1,6 @@
 //! Entries: what the server holds for one site and login, and what the client seals inside.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
@@ -283,7 +284,7 @@ impl SealedEntry {
 
     /// Opens the entry. The caller still checks that its site and login are those asked for.
     pub fn open(&self, identity: &Identity) -> Result<Entry, EntryError> {
-        let contents = self.id().open(identity, &self.commitment(), &self.blob)?;
+        let contents: Contents = self.id().open(identity, &self.commitment(), &self.blob)?;
         let slot = |random: &Option<SiteRandom>, recipe| match (random.clone(), recipe) {
             (Some(random), Some(recipe)) => Ok(Some(Slot { random, recipe })),
             (None, None) => Ok(None),
@@ -313,6 +314,19 @@ impl SealedName {
     pub fn open(&self, identity: &Identity) -> Result<Contents, EntryError> {
         EntryId { site: self.site, login: self.login }.open(identity, &self.commitment, &self.blob)
     }
+
+    /// The site and login alone, which can be read also in a blob from a newer client.
+    pub fn site_and_login(&self, identity: &Identity) -> Option<(SiteName, Login)> {
+        #[derive(Deserialize)]
+        struct Name {
+            site: SiteName,
+            login: Login,
+        }
+
+        let id = EntryId { site: self.site, login: self.login };
+        let Name { site, login } = id.open(identity, &self.commitment, &self.blob).ok()?;
+        Some((site, login))
+    }
 }
 
 impl EntryId {
@@ -325,12 +339,12 @@ impl EntryId {
         [&self.site.as_bytes()[..], self.login.as_bytes(), &commitment.0].concat()
     }
 
-    fn open(
+    fn open<T: DeserializeOwned>(
         &self,
         identity: &Identity,
         commitment: &Commitment,
         blob: &Blob,
-    ) -> Result<Contents, EntryError> {
+    ) -> Result<T, EntryError> {
         let json = cipher::open(&identity.key(ENTRY_KEY), &self.binding(commitment), &blob.0)
             .ok_or(EntryError::Forged)?;
         // The seal binds the tags. Working them out again could fail under a later Unicode.

@@ -10,7 +10,7 @@ use apgs_protocol::derivation::{CardId, CardSecret};
 use apgs_protocol::text;
 use zeroize::Zeroizing;
 
-use super::{Card, CardError, secrets_in};
+use super::{Card, CardError, RawRecord, any_secret_in, as_latest_former, former_in, secrets_in};
 use crate::error::FileError;
 use crate::files;
 
@@ -93,29 +93,57 @@ impl FileCard {
 
 impl Card for FileCard {
     fn secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
-        secrets_in(self.read()?.iter().map(|line| decode(line).map(Record::Secret)))
+        let records: Vec<_> = self.read()?.iter().map(decode).collect();
+        secrets_in(records.iter().map(|record| record.as_ref().ok_or(RecordError::Damaged)))
     }
 
     fn add(&mut self, secret: &CardSecret) -> Result<(), CardError> {
         self.update(|lines| {
-            if !lines.iter().any(|line| decode(line).as_ref() == Ok(secret)) {
-                lines.push(hex::encode(&card_record::encode(secret)[..]).into());
+            if !lines.iter().any(|line| in_use(line).as_ref() == Some(secret)) {
+                lines.retain(|line| !holds(line, &secret.card_id()));
+                lines.push(encode(&card_record::encode(secret)));
             }
         })
     }
 
     fn remove(&mut self, id: &CardId) -> Result<(), CardError> {
-        self.update(|lines| lines.retain(|line| !decode(line).is_ok_and(|s| s.card_id() == *id)))
+        self.update(|lines| lines.retain(|line| !holds(line, id)))
+    }
+
+    fn retire(&mut self, id: &CardId) -> Result<(), CardError> {
+        self.update(|lines| {
+            if let Some(secret) = lines.iter().filter_map(in_use).find(|it| it.card_id() == *id) {
+                lines.retain(|line| !holds(line, id));
+                let records: Vec<_> = lines.iter().filter_map(decode).collect();
+                lines.push(encode(&as_latest_former(&secret, records.iter())));
+            }
+        })
+    }
+
+    fn former_secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
+        let records: Vec<_> = self.read()?.iter().filter_map(decode).collect();
+        Ok(former_in(records.iter()).into_iter().map(|(secret, _)| secret).collect())
     }
 }
 
-fn decode(line: &Line) -> Result<CardSecret, RecordError> {
+fn encode(record: &RawRecord) -> Line {
+    hex::encode(&record[..]).into()
+}
+
+/// A file has no free records and no messages, so a line that reads as one is damaged.
+fn decode(line: &Line) -> Option<RawRecord> {
     let mut record = Zeroizing::new([0; card_record::LEN]);
-    hex::decode_to_slice(line.as_str(), &mut *record).map_err(|_| RecordError::Damaged)?;
-    match card_record::decode(&record)? {
-        Record::Secret(secret) => Ok(secret),
-        Record::Free | Record::Message => Err(RecordError::Damaged),
-    }
+    hex::decode_to_slice(line.as_str(), &mut *record).ok()?;
+    let is_ours = !matches!(card_record::decode(&record), Ok(Record::Free | Record::Message));
+    is_ours.then_some(record)
+}
+
+fn in_use(line: &Line) -> Option<CardSecret> {
+    card_record::remains(&*decode(line)?)
+}
+
+fn holds(line: &Line, id: &CardId) -> bool {
+    decode(line).as_ref().and_then(any_secret_in).is_some_and(|secret| secret.card_id() == *id)
 }
 
 #[cfg(test)]

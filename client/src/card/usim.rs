@@ -5,7 +5,10 @@ use apgs_protocol::derivation::{CardId, CardSecret};
 use zeroize::Zeroizing;
 
 use super::apdu::{Response, Transmit, VERIFY, exchange};
-use super::{Card, CardError, Inspection, PinPrompt, PinState, RawRecord, fcp, secrets_in};
+use super::{
+    Card, CardError, Inspection, PinPrompt, PinState, RawRecord, any_secret_in, as_latest_former,
+    fcp, former_in, secrets_in,
+};
 
 const SELECT: u8 = 0xa4;
 const READ_RECORD: u8 = 0xb2;
@@ -56,7 +59,7 @@ impl<T: Transmit> Usim<T> {
         if matches!(pin, PinState::Off | PinState::Verified) {
             let mut usim = Self { records: storage.read_all(&mut link)?, link };
             free_records = Some(usim.free().count());
-            secrets = Some(usim.secrets()?.len());
+            secrets = Some(usim.secrets()?.len() + usim.deleted_secrets()?.len());
         }
         let records = Some(storage.count);
         Ok(Inspection { reader: None, pin: Some(pin), records, free_records, secrets })
@@ -68,6 +71,18 @@ impl<T: Transmit> Usim<T> {
 
     fn free(&self) -> impl Iterator<Item = (u8, &RawRecord)> {
         self.numbered().filter(|(_, record)| card_record::decode(record) == Ok(Record::Free))
+    }
+
+    fn holding(&self, id: &CardId) -> Vec<u8> {
+        let holds = |record| any_secret_in(record).is_some_and(|secret| secret.card_id() == *id);
+        self.numbered().filter(|(_, record)| holds(record)).map(|(number, _)| number).collect()
+    }
+
+    fn oldest_former(&self) -> Option<u8> {
+        let serial = |(number, record): (u8, &RawRecord)| {
+            Some((card_record::decode_former(record)?.1, number))
+        };
+        self.numbered().filter_map(serial).min().map(|(_, number)| number)
     }
 
     fn write(&mut self, number: u8, record: &[u8; card_record::LEN]) -> Result<(), CardError> {
@@ -85,18 +100,20 @@ impl<T: Transmit> Usim<T> {
 
 impl<T: Transmit> Card for Usim<T> {
     fn secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
-        secrets_in(self.records.iter().map(|record| card_record::decode(record)))
+        secrets_in(self.records.iter().map(Ok))
     }
 
     fn add(&mut self, secret: &CardSecret) -> Result<(), CardError> {
         if self.secrets().is_ok_and(|held| held.contains(secret)) {
             return Ok(());
         }
+        let own = self.holding(&secret.card_id()).first().copied();
         // A secret that a phone deleted may be someone's last copy, so its record goes last.
-        let spare = self.free().min_by_key(|(_, record)| card_record::remains(record).is_some());
-        let (number, _) = spare.ok_or(CardError::Full)?;
+        let free = self.free().min_by_key(|(_, record)| any_secret_in(record).is_some());
+        let spare = own.or(free.map(|(number, _)| number)).or_else(|| self.oldest_former());
+        let number = spare.ok_or(CardError::Full)?;
         let written = self.write(number, &card_record::encode(secret));
-        if matches!(written, Err(CardError::NotKept)) {
+        if matches!(written, Err(CardError::NotKept)) && own.is_none() {
             // Free the record if the card lets us; the first failure is the one to report.
             let _ = self.write(number, &BLANK);
         }
@@ -104,10 +121,29 @@ impl<T: Transmit> Card for Usim<T> {
     }
 
     fn remove(&mut self, id: &CardId) -> Result<(), CardError> {
-        let holds = |record| card_record::remains(record).is_some_and(|s| s.card_id() == *id);
-        let numbers: Vec<u8> =
-            self.numbered().filter(|(_, record)| holds(record)).map(|(number, _)| number).collect();
-        numbers.into_iter().try_for_each(|number| self.write(number, &BLANK))
+        self.holding(id).into_iter().try_for_each(|number| self.write(number, &BLANK))
+    }
+
+    fn retire(&mut self, id: &CardId) -> Result<(), CardError> {
+        let mut numbers = self.holding(id).into_iter();
+        let Some(first) = numbers.next() else { return Ok(()) };
+        if let Some(secret) = card_record::remains(&self.records[usize::from(first) - 1]) {
+            self.write(first, &as_latest_former(&secret, self.records.iter()))?;
+        }
+        numbers.try_for_each(|copy| self.write(copy, &BLANK))?;
+        // The next re-key needs a record, also if an older client makes it.
+        match self.oldest_former() {
+            Some(oldest) if self.free().next().is_none() => self.write(oldest, &BLANK),
+            _ => Ok(()),
+        }
+    }
+
+    fn former_secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
+        Ok(former_in(self.records.iter()).into_iter().map(|(secret, _)| secret).collect())
+    }
+
+    fn deleted_secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
+        Ok(self.free().filter_map(|(_, record)| card_record::remains(record)).collect())
     }
 }
 

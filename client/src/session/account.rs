@@ -1,6 +1,7 @@
 //! The account itself: its state, freezing it, and what emergencies rely on.
 
 use apgs_protocol::auth::Operation;
+use apgs_protocol::extended::AccountDetails;
 use apgs_protocol::message::{
     AccountState, ChangeProfile, ChosenQuestion, CodeSent, Freeze, NoArguments,
 };
@@ -11,10 +12,43 @@ use super::Session;
 use crate::error::Error;
 use crate::kit::Kit;
 
+/// What stands between an account and a thief or an accident.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Safeguards {
+    /// For how many seconds the server keeps what a write replaces; 0 if it keeps nothing.
+    pub undo_window: u64,
+    /// The recovery key counts for nothing until the operator steps in.
+    pub key_suspended: bool,
+    /// A restore has frozen the account, and only a re-key or the operator opens it.
+    pub must_rekey: bool,
+    /// Seconds for which a recovery key that was reported lost can still take the account back.
+    pub key_provisional_for: Option<u64>,
+    /// Seconds until a recovery key that was reported lost is replaced.
+    pub key_replaced_in: Option<u64>,
+    /// No notice of that has gone out, so it also waits for the operator.
+    pub key_needs_approval: bool,
+}
+
 impl Session {
     /// The account's state, which a frozen account also gives.
     pub fn account(&mut self) -> Result<AccountState, Error> {
-        self.ask(Operation::Account, |_| NoArguments {})
+        Ok(self.details()?.state)
+    }
+
+    /// The account's state with its safeguards, in one request.
+    pub fn account_with_safeguards(&mut self) -> Result<(AccountState, Safeguards), Error> {
+        let AccountDetails { state, safeguards } = self.details()?;
+        let told = safeguards.unwrap_or_default();
+        let safeguards = Safeguards {
+            undo_window: told.undo_window,
+            key_suspended: told.key_suspended,
+            must_rekey: told.must_rekey,
+            key_provisional_for: told.key_provisional_for,
+            key_replaced_in: told.pending_key.as_ref().map(|pending| pending.replaced_in),
+            key_needs_approval: told.pending_key.is_some_and(|pending| pending.needs_approval),
+        };
+        Ok((state, safeguards))
     }
 
     /// Freezes the account until the recovery key opens it, and may stop a pending erasure.
@@ -70,9 +104,9 @@ impl Session {
             if session.is_recovery_key(&new)? {
                 return Ok(());
             }
-            let (state, _) = session.account_with_key()?;
+            let state = session.account_with_key()?.0.state;
             let generation = state.recovery_key.generation.saturating_add(1);
-            let recovery = new.public().enrol(&session.identity, &session.passphrase, generation);
+            let recovery = new.public().enrol(&session.identity, session.passphrase()?, generation);
             session
                 .send_profile(ChangeProfile { recovery: Some(recovery), ..Default::default() })?;
             Ok(session.remember(|settings| settings.key_generation = generation)?)
@@ -81,21 +115,36 @@ impl Session {
         Ok(self.remember(|settings| settings.next_key = None)?)
     }
 
+    pub(super) fn details(&mut self) -> Result<AccountDetails, Error> {
+        self.ask(Operation::Account, |_| NoArguments {})
+    }
+
     /// The account's state, and its recovery key once that is shown to be the owner's newest.
-    pub(super) fn account_with_key(&mut self) -> Result<(AccountState, RecoveryPublicKey), Error> {
+    pub(super) fn account_with_key(
+        &mut self,
+    ) -> Result<(AccountDetails, RecoveryPublicKey), Error> {
         let known = self.home.settings()?.key_generation;
-        let state = self.account()?;
-        let public = state.recovery_key.verify(&self.identity)?;
-        let generation = state.recovery_key.generation;
-        if generation < known {
+        let details = self.details()?;
+        let offered = &details.state.recovery_key;
+        let given = self.recovery_key.as_ref().map(RecoveryKey::public);
+        let is_given =
+            given.is_some() && RecoveryPublicKey::from_der(&offered.public_key.0).ok() == given;
+        let endorsed = offered.verify(&self.identity);
+        // After a restore the user may name a replaced key on purpose.
+        if offered.generation < known
+            && !(is_given && self.expects_rollback)
+            && (is_given || endorsed.is_ok())
+        {
             return Err(Error::misbehaving("it offers a recovery key that you have replaced"));
         }
-        if generation > known {
-            self.remember(|settings| settings.key_generation = generation)?;
+        if offered.generation > known && endorsed.is_ok() {
+            self.remember(|settings| settings.key_generation = offered.generation)?;
         }
-        match self.recovery_key.as_ref().is_none_or(|key| key.public() == public) {
-            true => Ok((state, public)),
-            false => Err(RecoveryError::WrongKey.into()),
+        match given {
+            // The key in the user's hand needs no endorsement, which a thief could have spoilt.
+            Some(given) if is_given => Ok((details, given)),
+            Some(_) => Err(endorsed.err().unwrap_or(RecoveryError::WrongKey).into()),
+            None => Ok((details, endorsed?)),
         }
     }
 
@@ -115,7 +164,7 @@ impl Session {
         &mut self,
         change: impl Fn(&AccountState) -> Option<ChangeProfile>,
     ) -> Result<(), Error> {
-        self.retrying(|session| match change(&session.account_with_key()?.0) {
+        self.retrying(|session| match change(&session.account_with_key()?.0.state) {
             Some(change) => session.send_profile(change),
             None => Ok(()),
         })

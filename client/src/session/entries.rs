@@ -1,9 +1,11 @@
 //! Finding, listing and writing entries.
 
 use apgs_protocol::auth::Operation;
-use apgs_protocol::entry::{Contents, Entry, EntryId, Slot};
+use apgs_protocol::derivation::Identity;
+use apgs_protocol::entry::{Contents, Entry, EntryError, EntryId, SealedEntry, Slot};
 use apgs_protocol::format::{Format, Password};
-use apgs_protocol::message::{Entries, Lookup, Names, NoArguments, Update};
+use apgs_protocol::message::{Entries, Lookup, Update};
+use apgs_protocol::problem::Code;
 use apgs_protocol::reply::Done;
 use apgs_protocol::site::{Login, SiteName};
 
@@ -40,6 +42,15 @@ impl Query {
     pub fn site(&self) -> &SiteName {
         &self.site
     }
+
+    pub(super) fn login(&self) -> Option<&Login> {
+        self.login.as_ref()
+    }
+
+    /// The sites that may have the entry, nearest first.
+    pub(super) fn sites(&self) -> Vec<SiteName> {
+        if self.exact { vec![self.site.clone()] } else { with_parents(&self.site) }
+    }
 }
 
 /// The entry that a [`Query`] led to.
@@ -74,27 +85,22 @@ impl Batch {
 impl Session {
     /// Finds an entry, following an alias.
     pub fn find(&mut self, query: &Query) -> Result<Found, Error> {
-        let sites = if query.exact { vec![query.site.clone()] } else { with_parents(&query.site) };
-        let mut entries = self.lookup(&sites)?;
-        entries.retain(|entry| query.login.as_ref().is_none_or(|login| *login == entry.login));
-        let nearest = sites.into_iter().find(|site| entries.iter().any(|e| e.site == *site));
-        let Some(matched) = nearest else {
+        let Some((matched, mut entries)) = self.nearest(&query.sites(), query.login())? else {
             return Err(EntryProblem::Missing(query.site.clone(), query.login.clone()).into());
         };
-        entries.retain(|entry| entry.site == matched);
-        let [entry] = <[Entry; 1]>::try_from(entries).map_err(|entries| {
-            let mut logins: Vec<_> = entries.into_iter().map(|entry| entry.login).collect();
+        let mut logins: Vec<_> = entries.iter().flatten().map(|it| it.login.clone()).collect();
+        if entries.len() > 1 && !logins.is_empty() {
             logins.sort_by_key(Login::folded);
-            EntryProblem::SeveralLogins(matched.clone(), logins)
-        })?;
-        let entry = match &entry.links.alias_of {
-            None => entry,
-            Some(target) => self
-                .entry(target, &entry.login)?
-                .filter(|target| target.links.alias_of.is_none())
-                .ok_or(EntryProblem::Moved)?,
+            return Err(EntryProblem::SeveralLogins(matched, logins).into());
+        }
+        let entry = entries.swap_remove(0)?;
+        let Some(target) = entry.links.alias_of.clone() else {
+            return Ok(Found { entry, matched });
         };
-        Ok(Found { entry, matched })
+        match self.target_of(&entry)? {
+            Some(entry) => Ok(Found { entry, matched }),
+            None => Err(EntryProblem::DanglingAlias(entry.site, entry.login, target).into()),
+        }
     }
 
     /// Finds an entry, or makes it with a new password in `format`. Says whether this call made it.
@@ -123,19 +129,12 @@ impl Session {
 
     /// Every entry without its passwords, by site and login.
     pub fn list(&mut self) -> Result<Vec<Contents>, Error> {
-        let Names { names } = self.ask(Operation::Names, |_| NoArguments {})?;
-        let opened = names.iter().map(|name| name.open(&self.identity));
-        let mut listed = opened.collect::<Result<Vec<_>, _>>()?;
-        listed.sort_by_cached_key(|contents| (contents.site.clone(), contents.login.folded()));
-        Ok(listed)
+        self.survey_names()?.whole()
     }
 
     /// Every entry, aliases included, by site and login. The server texts the owner about it.
     pub fn export(&mut self) -> Result<Vec<Entry>, Error> {
-        let mut entries =
-            self.ask(Operation::Export, |_| NoArguments {}).and_then(|all| self.open_all(all))?;
-        entries.sort_by_cached_key(|entry| (entry.site.clone(), entry.login.folded()));
-        Ok(entries)
+        self.survey_entries()?.whole()
     }
 
     /// Has `plan` read through the session and fill a batch, then writes the batch unless the
@@ -166,8 +165,8 @@ impl Session {
 
     /// The entry of exactly this name, even if it is an alias.
     pub(super) fn entry(&mut self, site: &SiteName, login: &Login) -> Result<Option<Entry>, Error> {
-        let entries = self.lookup(std::slice::from_ref(site))?;
-        Ok(entries.into_iter().find(|entry| entry.login == *login))
+        let found = self.nearest(std::slice::from_ref(site), Some(login))?;
+        Ok(found.map(|(_, mut entries)| entries.swap_remove(0)).transpose()?)
     }
 
     /// The entry as it is now.
@@ -176,22 +175,53 @@ impl Session {
         Ok(entry.filter(|entry| entry.links.alias_of.is_none()).ok_or(EntryProblem::Moved)?)
     }
 
-    fn lookup(&mut self, sites: &[SiteName]) -> Result<Vec<Entry>, Error> {
-        let entries = self.ask(Operation::Lookup, |identity| Lookup {
+    /// The first of `sites` that has an entry for `login`, or any entry without one, and those
+    /// entries. An unreadable entry elsewhere, or for another login, is in nobody's way.
+    pub(super) fn nearest(
+        &mut self,
+        sites: &[SiteName],
+        login: Option<&Login>,
+    ) -> Result<Option<(SiteName, Opened)>, Error> {
+        let lookup = |identity: &Identity| Lookup {
             sites: sites.iter().map(|site| identity.site_tag(site)).collect(),
-        })?;
-        let entries = self.open_all(entries)?;
-        match entries.iter().all(|entry| sites.contains(&entry.site)) {
-            true => Ok(entries),
-            false => Err(Error::misbehaving("it sent the entry of another site")),
-        }
-    }
-
-    fn open_all(&self, Entries { entries }: Entries) -> Result<Vec<Entry>, Error> {
-        let mut seen = std::collections::HashSet::new();
+        };
+        let Entries { entries } = match (self.ask(Operation::Lookup, lookup), sites) {
+            (Err(error), [first, rest @ ..])
+                if error.code() == Some(Code::Damaged) && !rest.is_empty() =>
+            {
+                let own = self.nearest(std::slice::from_ref(first), login)?;
+                return if own.is_some() { Ok(own) } else { self.nearest(rest, login) };
+            }
+            (reply, _) => reply?,
+        };
+        let (identity, mut seen) = (&self.identity, std::collections::HashSet::new());
         if !entries.iter().all(|entry| seen.insert(entry.id())) {
             return Err(Error::misbehaving("it sent an entry twice"));
         }
-        entries.iter().map(|entry| Ok(entry.open(&self.identity)?)).collect()
+        let tags = lookup(identity).sites;
+        if !entries.iter().all(|entry| tags.contains(&entry.site)) {
+            return Err(Error::misbehaving("it sent the entry of another site"));
+        }
+        for (site, tag) in sites.iter().zip(tags) {
+            let open = |sealed: &SealedEntry| {
+                let opened = sealed.open(identity);
+                let opened = opened
+                    .and_then(|it| (it.site == *site).then_some(it).ok_or(EntryError::Forged));
+                let is_meant = login.is_none_or(|login| match &opened {
+                    Ok(entry) => entry.login == *login,
+                    Err(_) => sealed.login == identity.login_tag(site, login),
+                });
+                is_meant.then_some(opened)
+            };
+            let found: Vec<_> =
+                entries.iter().filter(|it| it.site == tag).filter_map(open).collect();
+            if !found.is_empty() {
+                return Ok(Some((site.clone(), found)));
+            }
+        }
+        Ok(None)
     }
 }
+
+/// Some entries of one site; never none.
+type Opened = Vec<Result<Entry, EntryError>>;

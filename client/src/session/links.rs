@@ -1,6 +1,10 @@
 //! The names of an entry: aliases, renaming and removal. An entry and its aliases change together.
+//!
+//! A link counts only while both ends have it. An end that is alone is never followed, and never
+//! makes another entry be overwritten or removed.
 
 use apgs_protocol::entry::Entry;
+use apgs_protocol::problem::Code;
 use apgs_protocol::site::{Login, SiteName};
 
 use super::{Found, Session};
@@ -11,12 +15,17 @@ impl Session {
     pub fn add_alias(&mut self, seen: &Entry, site: &SiteName) -> Result<(), Error> {
         self.update(|session, batch| {
             let mut entry = session.still(seen)?;
-            if !entry.links.aliases.contains(site) {
-                session.check_free(site, &entry.login)?;
-                entry.links.aliases.push(site.clone());
-                batch.put(entry.alias_at(site));
-                batch.put(entry);
+            match session.entry(site, &entry.login)? {
+                Some(alias) if is_pair(&alias, &entry) => return Ok(()),
+                Some(other) if other.links.alias_of.as_ref() != Some(&entry.site) => {
+                    return Err(EntryProblem::Exists(other.site, other.login).into());
+                }
+                _ => {}
             }
+            entry.links.aliases.retain(|alias| alias != site);
+            entry.links.aliases.push(site.clone());
+            batch.put(entry.alias_at(site));
+            batch.put(entry);
             Ok(())
         })
     }
@@ -29,9 +38,10 @@ impl Session {
                 return session.entry(site, login)?.map(drop).ok_or(EntryProblem::Moved.into());
             }
             let mut entry = session.still(&seen.entry)?;
+            entry.links.aliases = session.paired_aliases(&entry)?;
             let takes_alias = seen.matched == entry.site && entry.links.aliases.contains(site);
-            if !takes_alias {
-                session.check_free(site, login)?;
+            if !takes_alias && let Some(other) = session.entry(site, login)? {
+                return Err(EntryProblem::Exists(other.site, other.login).into());
             }
             batch.remove(seen.matched.clone(), login.clone());
             entry.links.aliases.retain(|alias| alias != site);
@@ -58,7 +68,7 @@ impl Session {
                 if entry != seen.entry {
                     return Err(EntryProblem::Moved.into());
                 }
-                for site in entry.links.aliases.into_iter().chain([entry.site]) {
+                for site in session.paired_aliases(&entry)?.into_iter().chain([entry.site]) {
                     batch.remove(site, login.clone());
                 }
             } else if entry.links.aliases.contains(&seen.matched) {
@@ -70,10 +80,43 @@ impl Session {
         })
     }
 
-    fn check_free(&mut self, site: &SiteName, login: &Login) -> Result<(), Error> {
-        match self.entry(site, login)? {
-            Some(entry) => Err(EntryProblem::Exists(entry.site, entry.login).into()),
-            None => Ok(()),
+    /// Removes an alias of which [`find`](Self::find) has said [`EntryProblem::DanglingAlias`].
+    pub fn remove_dangling_alias(&mut self, site: &SiteName, login: &Login) -> Result<(), Error> {
+        self.update(|session, batch| {
+            let Some(alias) = session.entry(site, login)? else { return Ok(()) };
+            if alias.links.alias_of.is_none() || session.target_of(&alias)?.is_some() {
+                return Err(EntryProblem::Moved.into());
+            }
+            batch.remove(alias.site, alias.login);
+            Ok(())
+        })
+    }
+
+    /// The entry that an alias points at, if that is readable and points back.
+    pub(super) fn target_of(&mut self, alias: &Entry) -> Result<Option<Entry>, Error> {
+        let Some(site) = &alias.links.alias_of else { return Ok(None) };
+        Ok(self.readable_entry(site, &alias.login)?.filter(|target| is_pair(alias, target)))
+    }
+
+    fn paired_aliases(&mut self, entry: &Entry) -> Result<Vec<SiteName>, Error> {
+        let mut paired = Vec::new();
+        for site in &entry.links.aliases {
+            let alias = self.readable_entry(site, &entry.login)?;
+            paired.extend(alias.filter(|alias| is_pair(alias, entry)).map(|alias| alias.site));
+        }
+        Ok(paired)
+    }
+
+    fn readable_entry(&mut self, site: &SiteName, login: &Login) -> Result<Option<Entry>, Error> {
+        match self.nearest(std::slice::from_ref(site), Some(login)) {
+            Err(error) if error.code() == Some(Code::Damaged) => Ok(None),
+            found => Ok(found?.and_then(|(_, entries)| entries.into_iter().flatten().next())),
         }
     }
+}
+
+fn is_pair(alias: &Entry, target: &Entry) -> bool {
+    alias.links.alias_of.as_ref() == Some(&target.site)
+        && target.links.alias_of.is_none()
+        && target.links.aliases.contains(&alias.site)
 }

@@ -38,6 +38,11 @@ pub struct Exported {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub aliases: Vec<SiteName>,
     pub format: Format,
+    /// This and the next are left out where they are `format`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pending_format: Option<Format>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub previous_format: Option<Format>,
 }
 
 /// Why an age file does not open.
@@ -153,6 +158,8 @@ pub(super) fn read(json: serde_json::Value) -> Result<Source, ReadError> {
             pending: entry.pending.map(password),
             previous: entry.previous.map(password),
             format: Some(entry.format),
+            pending_format: entry.pending_format,
+            previous_format: entry.previous_format,
             aliases: entry.aliases,
             ..Item::new(position, entry.site, entry.login, password(entry.password))
         };

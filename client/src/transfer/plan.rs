@@ -107,8 +107,11 @@ impl<'a> Planner<'a> {
         if !self.fits(&entry) {
             return Some(Reason::TooLarge);
         }
-        entry.pending = item.pending.as_ref().map(|pending| self.keep(item, pending, &format));
-        entry.previous = item.previous.as_ref().map(|previous| self.keep(item, previous, &format));
+        let mut keep = |password: &Option<Password>, own: &Option<Format>| {
+            Some(self.keep(item, password.as_ref()?, own.as_ref().unwrap_or(&format)))
+        };
+        entry.pending = keep(&item.pending, &item.pending_format);
+        entry.previous = keep(&item.previous, &item.previous_format);
         for site in item.aliases.iter().filter(|&site| *site != item.site) {
             if self.entries.contains_key(&name(site, &item.login)) {
                 self.note("aliases", item);
@@ -124,7 +127,9 @@ impl<'a> Planner<'a> {
 
     fn merge(&mut self, item: &Item, mut entry: Entry) -> Result<Option<Reason>, EntryError> {
         let target = entry.links.alias_of.as_ref().map(|site| name(site, &entry.login));
-        let holder = target.and_then(|name| self.entries.get(&name)).unwrap_or(&entry).clone();
+        let holder = target.and_then(|name| self.entries.get(&name));
+        let holder =
+            holder.filter(|it| it.links.aliases.contains(&entry.site)).unwrap_or(&entry).clone();
         if holder.password(self.identity, &holder.current)? == item.password {
             self.plan.present += 1;
         } else if entry.links.alias_of.is_some() || entry.pending.is_some() {
@@ -190,6 +195,6 @@ fn name(site: &SiteName, login: &Login) -> Name {
     (site.clone(), login.folded())
 }
 
-fn fingerprint(password: &Password) -> Fingerprint {
+pub(crate) fn fingerprint(password: &Password) -> Fingerprint {
     Sha256::digest(password.expose()).into()
 }

@@ -29,6 +29,8 @@ pub struct Item {
     pub pending: Option<Password>,
     pub previous: Option<Password>,
     pub format: Option<Format>,
+    pub pending_format: Option<Format>,
+    pub previous_format: Option<Format>,
     pub aliases: Vec<SiteName>,
 }
 
@@ -152,8 +154,20 @@ impl Row<'_> {
 
 impl Item {
     pub(super) fn new(position: usize, site: SiteName, login: Login, password: Password) -> Self {
-        let (pending, previous, format, aliases) = Default::default();
-        Self { position, site, login, password, pending, previous, format, aliases }
+        let (pending, previous, format, pending_format, previous_format, aliases) =
+            Default::default();
+        Self {
+            position,
+            site,
+            login,
+            password,
+            pending,
+            previous,
+            format,
+            pending_format,
+            previous_format,
+            aliases,
+        }
     }
 
     pub(super) fn left_out(&self, reason: Reason) -> LeftOut {

@@ -1,7 +1,8 @@
 //! Opening the account that is set up on this device.
 
 use apgs::card::{Card, CardLocation};
-use apgs::{Home, Notice, Server, Session};
+use apgs::wording::{duration, listed};
+use apgs::{Home, Notice, Server, Session, Unreadable};
 
 use crate::failure::{Failure, Result};
 use crate::{output, secrets};
@@ -42,6 +43,13 @@ pub fn open_new_card(location: &CardLocation) -> Result<Box<dyn Card>> {
     Ok(location.open(&mut secrets::Pin)?)
 }
 
+pub fn tell_left_out(entries: &[Unreadable]) {
+    if !entries.is_empty() {
+        let count = entries.len();
+        output::warning(format_args!("unreadable entries left out: {count}{}", listed(entries)));
+    }
+}
+
 fn tell(notice: Notice) {
     match notice {
         Notice::Rollback { seen, now } => output::warning(format_args!(
@@ -52,11 +60,28 @@ fn tell(notice: Notice) {
         )),
         Notice::Failures(count) => output::warning(format_args!(
             "wrong passphrases tried with your card since the last right one: {count}; if they \
-             were not yours, run `apgs rekey`"
+             were not yours, run `apgs rekey --recovery-key FILE`"
         )),
         Notice::NotRemembered(error) => output::warning(format_args!(
             "the settings could not be updated, so a rollback may pass unnoticed: {error}"
         )),
+        Notice::SecretUnknown => output::warning(
+            "THE SERVER MAY HAVE GONE BACK to before your last re-key: it no longer knows the \
+             secret that this device moved to.\nAsk its operator whether a backup was restored.",
+        ),
+        Notice::NewPassphraseRefused => output::warning(
+            "you changed the passphrase lately. If this was the new one, typed right, THE SERVER \
+             MAY HAVE GONE BACK to the old one; ask its operator whether a backup was restored",
+        ),
+        Notice::KeyReplacedIn(seconds) => output::warning(format_args!(
+            "your recovery key was reported lost, and will be replaced in {}.\nIf that was not \
+             you, someone has your card and passphrase: run `apgs take-back` now.",
+            duration(seconds)
+        )),
+        Notice::LeftOut(entries) => tell_left_out(&entries),
+        Notice::SecretUndeleted => output::warning(
+            "a phone had deleted the card's secret, the message from 0000; it is put back",
+        ),
         other => output::warning(format_args!("{other:?}")),
     }
 }

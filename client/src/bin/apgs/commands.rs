@@ -9,6 +9,7 @@ mod export;
 mod freeze;
 mod generate_docs;
 mod get;
+mod history;
 mod import;
 mod list;
 mod passphrase;
@@ -21,6 +22,7 @@ mod remove;
 mod rename;
 mod restore;
 mod rules;
+mod take_back;
 mod unfreeze;
 
 use clap::Subcommand;
@@ -35,6 +37,7 @@ pub enum Command {
     Get(get::Get),
     Change(change::Change),
     List(list::List),
+    History(history::History),
     Remove(remove::Remove),
     Alias(alias::Alias),
     Rename(rename::Rename),
@@ -45,6 +48,7 @@ pub enum Command {
     Account(account::Account),
     Restore(restore::Restore),
     Rekey(rekey::Rekey),
+    TakeBack(take_back::TakeBack),
     Recover(recover::Recover),
     Freeze(freeze::Freeze),
     Unfreeze(unfreeze::Unfreeze),
@@ -69,6 +73,7 @@ impl Command {
             Self::Get(command) => command.run(output),
             Self::Change(command) => command.run(output),
             Self::List(command) => command.run(output),
+            Self::History(command) => command.run(output),
             Self::Remove(command) => command.run(),
             Self::Alias(command) => command.run(),
             Self::Rename(command) => command.run(),
@@ -79,6 +84,7 @@ impl Command {
             Self::Account(command) => command.run(output),
             Self::Restore(command) => command.run(),
             Self::Rekey(command) => command.run(),
+            Self::TakeBack(command) => command.run(),
             Self::Recover(command) => command.run(output),
             Self::Freeze(command) => command.run(),
             Self::Unfreeze(command) => command.run(),

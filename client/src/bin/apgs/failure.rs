@@ -73,7 +73,17 @@ impl From<Error> for Failure {
             Error::Card(_) | Error::SecretMissing => Exit::Card,
             _ => Exit::Other,
         };
-        Self::new(exit, error)
+        let hint = match &error {
+            Error::Entry(EntryProblem::Unreadable(_)) => {
+                "`apgs history SITE` may have an earlier version, and `apgs remove` takes the names \
+                 above. To go on without them, add --skip-unreadable."
+            }
+            Error::Entry(EntryProblem::UnreadableCount(_)) => {
+                "To go on without them, add --skip-unreadable."
+            }
+            _ => return Self::new(exit, error),
+        };
+        Self::new(exit, error).hint(hint)
     }
 }
 

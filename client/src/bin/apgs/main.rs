@@ -10,9 +10,11 @@ mod format_choice;
 mod hidden_input;
 mod options;
 mod output;
+mod rekeying;
 mod secrets;
 mod selection;
 mod terminal;
+mod time;
 
 use std::process::ExitCode;
 
@@ -36,6 +38,7 @@ Environment:
   APGS_HOME                    Folder of the settings [default: ~/.config/apgs]
   APGS_PASSPHRASE_FILE         File with the passphrase, in place of a prompt
   APGS_NEW_PASSPHRASE_FILE     The same for a new passphrase
+  APGS_FORMER_PASSPHRASE_FILE  The same for a former passphrase, in `history`
   APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
   APGS_ANSWER_FILE             The same for the emergency answer
   APGS_PIN_FILE                The same for the USIM's PIN

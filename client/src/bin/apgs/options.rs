@@ -2,10 +2,11 @@
 
 use std::env;
 use std::fmt::Display;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use apgs::card::CardLocation;
-use apgs::{Address, Kit, Server};
+use apgs::{Address, Kit, Server, files};
+use apgs_protocol::derivation::CardSecret;
 use apgs_protocol::message::ChosenQuestion;
 use apgs_protocol::questions::{Answer, Catalogue, QuestionNumber};
 use apgs_protocol::recovery::RecoveryKey;
@@ -152,6 +153,39 @@ impl KeyOption {
     pub fn if_given(self) -> Result<Option<RecoveryKey>> {
         Ok(self.recovery_key.as_deref().map(Kit::read_key).transpose()?)
     }
+}
+
+#[derive(Args)]
+pub struct BackupOption {
+    /// The card-backup.txt from your kit, or a file into which you have typed its code
+    #[arg(long, value_name = "FILE")]
+    backup: Option<PathBuf>,
+}
+
+impl BackupOption {
+    pub fn get(self) -> Result<CardSecret> {
+        read_backup(&required(self.backup, "--backup FILE", "Card backup file: ", path)?)
+    }
+
+    pub fn if_given(&self) -> Result<Option<CardSecret>> {
+        self.backup.as_deref().map(read_backup).transpose()
+    }
+}
+
+fn read_backup(path: &Path) -> Result<CardSecret> {
+    let secret = Kit::read_backup(path)?;
+    // A retyped backup has an editor's permissions, and refusing it now would undo nothing.
+    if let Err(loose) = files::check_private(path) {
+        output::warning(loose);
+    }
+    Ok(secret)
+}
+
+#[derive(Args)]
+pub struct SkipOption {
+    /// Go on without the entries that can't be opened, and name them
+    #[arg(long)]
+    pub skip_unreadable: bool,
 }
 
 /// The value of `option`, asked for with `prompt` if it was not given.

@@ -5,7 +5,7 @@ use std::{env, io};
 
 use apgs::card::PinPrompt;
 use apgs::error::FileError;
-use apgs::{Server, check_passphrase, files, wording};
+use apgs::{Error, Server, check_passphrase, files, wording};
 use apgs_protocol::derivation::Passphrase;
 use apgs_protocol::message::CodeSent;
 use apgs_protocol::problem::Code;
@@ -26,6 +26,8 @@ pub struct Source {
 pub const PASSPHRASE: Source = Source { variable: "APGS_PASSPHRASE_FILE", name: "passphrase" };
 pub const NEW_PASSPHRASE: Source =
     Source { variable: "APGS_NEW_PASSPHRASE_FILE", name: "new passphrase" };
+pub const FORMER_PASSPHRASE: Source =
+    Source { variable: "APGS_FORMER_PASSPHRASE_FILE", name: "former passphrase" };
 pub const EXPORT_PASSPHRASE: Source =
     Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
@@ -80,7 +82,7 @@ impl Source {
         }
     }
 
-    fn file(self) -> Option<PathBuf> {
+    pub fn file(self) -> Option<PathBuf> {
         env::var_os(self.variable).filter(|value| !value.is_empty()).map(PathBuf::from)
     }
 }
@@ -90,10 +92,14 @@ pub fn passphrase() -> Result<Passphrase> {
 }
 
 pub fn choose_passphrase(source: Source, prompt: &str) -> Result<Passphrase> {
-    source.choose(prompt, |typed| {
-        let passphrase = Passphrase::new(typed);
-        check_passphrase(&passphrase).map_err(Failure::other)?;
-        Ok(passphrase)
+    source.choose(prompt, fit_passphrase)
+}
+
+/// A new passphrase in place of one that `is_old` knows.
+pub fn choose_new_passphrase(is_old: impl Fn(&Passphrase) -> bool) -> Result<Passphrase> {
+    NEW_PASSPHRASE.choose("New passphrase: ", |typed| match fit_passphrase(typed)? {
+        same if is_old(&same) => Err(Error::SamePassphrase.into()),
+        new => Ok(new),
     })
 }
 
@@ -107,6 +113,19 @@ pub fn choose_answer(question: &str) -> Result<Answer> {
 
 /// Has a code texted to `phone`, and confirms it from standard input.
 pub fn verify_number(server: &Server, phone: &str) -> Result<CodeSent> {
+    confirm_code(server, phone, |sent, code| server.verify_code(sent, code).map(drop))
+}
+
+/// The same, for the number that the account has.
+pub fn verify_own_number(server: &Server, phone: &str) -> Result<CodeSent> {
+    confirm_code(server, phone, |sent, code| server.verify_own_code(sent, code))
+}
+
+fn confirm_code(
+    server: &Server,
+    phone: &str,
+    verify: impl Fn(&CodeSent, &str) -> Result<(), Error>,
+) -> Result<CodeSent> {
     let sent = server.send_code(phone)?;
     let (number, life) = (printable(&sent.phone), wording::duration(sent.expires_in));
     output::note(format_args!("A code was texted to {number}. It is good for {life}."));
@@ -122,8 +141,8 @@ pub fn verify_number(server: &Server, phone: &str) -> Result<CodeSent> {
             output::error("the code has six digits");
             continue;
         }
-        match server.verify_code(&sent, &code) {
-            Ok(_) => return Ok(sent),
+        match verify(&sent, &code) {
+            Ok(()) => return Ok(sent),
             Err(error) if interactive && error.code() == Some(Code::WrongCode) => {
                 output::error(error);
             }
@@ -156,4 +175,10 @@ impl PinPrompt for Pin {
 
 fn parse_answer(typed: &str) -> Result<Answer> {
     Answer::new(typed).map_err(Failure::other)
+}
+
+fn fit_passphrase(typed: &str) -> Result<Passphrase> {
+    let passphrase = Passphrase::new(typed);
+    check_passphrase(&passphrase).map_err(Failure::other)?;
+    Ok(passphrase)
 }

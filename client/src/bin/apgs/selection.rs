@@ -65,12 +65,13 @@ pub fn tell_if_indirect(site: &SiteName, found: &Found) {
     }
 }
 
-fn with_near_names(failure: Failure, session: &mut Session, site: &SiteName) -> Failure {
+/// Adds near names to a failure to find `site`.
+pub fn with_near_names(failure: Failure, session: &mut Session, site: &SiteName) -> Failure {
     if failure.exit != Exit::NoEntry {
         return failure;
     }
     // Suggestions are a courtesy: an error in fetching them must not hide the real one.
-    let listed = session.list().unwrap_or_default();
+    let listed = session.survey_names().map(|survey| survey.readable).unwrap_or_default();
     let mut near: Vec<_> = listed
         .iter()
         .filter_map(|entry| Some((distance(site.as_str(), entry.site.as_str())?, entry)))

@@ -1,12 +1,13 @@
 //! `apgs account`.
 
-use apgs::Session;
 use apgs::wording::duration;
+use apgs::{Safeguards, Session};
+use apgs_protocol::message::AccountState;
 use apgs_protocol::text::printable;
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::options::{KeyOption, KitOption, PhoneOption, QuestionOption};
 use crate::output::{self, Output};
 use crate::{account, secrets};
@@ -17,7 +18,8 @@ use crate::{account, secrets};
   apgs account
   apgs account number --phone '+82 10 9876 5432' --recovery-key recovery-key.pem
   apgs account question --question 7 --recovery-key recovery-key.pem
-  apgs account recovery-key --kit /media/stick/new --recovery-key recovery-key.pem")]
+  apgs account recovery-key --kit /media/stick/new --recovery-key recovery-key.pem
+  apgs account recovery-key --kit /media/stick/new --lost")]
 pub struct Account {
     #[command(subcommand)]
     action: Option<Action>,
@@ -47,6 +49,11 @@ enum Action {
         kit: KitOption,
         #[command(flatten)]
         key: KeyOption,
+        /// The old key is lost: prove your number and your answer instead, and wait 14 days
+        #[arg(long, conflicts_with = "recovery_key")]
+        lost: bool,
+        #[command(flatten)]
+        question: QuestionOption,
     },
     /// Stop warning that the server has gone back, once its operator has explained why
     AcceptRollback,
@@ -69,7 +76,10 @@ impl Account {
                 session.change_question(&question.choose()?)?;
                 output::note("The emergency question and its answer are changed.");
             }
-            Action::RecoveryKey { kit, key } => {
+            Action::RecoveryKey { kit, question, lost: true, .. } => {
+                replace_lost_key(kit, question)?
+            }
+            Action::RecoveryKey { kit, key, .. } => {
                 let kit = kit.get()?;
                 open_with(key)?.change_recovery_key(&kit)?;
                 output::note(format_args!(
@@ -93,9 +103,33 @@ fn open_with(key: KeyOption) -> Result<Session> {
     Ok(session)
 }
 
+fn replace_lost_key(kit: KitOption, question: QuestionOption) -> Result {
+    let (kit, mut session) = (kit.get()?, account::open()?);
+    let left = session.replace_lost_key(&kit, |session, phone| {
+        if phone.is_empty() {
+            return Err(Failure::other(
+                "the account has no number to text a code to; ask the operator",
+            ));
+        }
+        let question = question.recall()?;
+        Ok((secrets::verify_own_number(session.server(), phone)?.verification, question))
+    })?;
+    let path = output::shown(&kit.key_path());
+    output::note(match left {
+        0 => format!("This is the account's recovery key now:\n  {path}"),
+        _ => format!(
+            "The new recovery key replaces the lost one in {}. Move it off this device:\n  {path}\n\
+             Until then, a freeze, a purge, a re-key or a new passphrase cancels this, and so does \
+             the old key.",
+            duration(left)
+        ),
+    });
+    Ok(())
+}
+
 fn show(output: Output) -> Result {
     let mut session = account::open()?;
-    let state = session.account()?;
+    let (state, safeguards) = session.account_with_safeguards()?;
     let (server, card) = (session.server().address().url(), account::home()?.card()?);
     let shown = json!({
         "server": server,
@@ -104,20 +138,52 @@ fn show(output: Output) -> Result {
         "entries": state.entries,
         "frozen": state.frozen,
         "erased_in": state.erased_in,
+        "undo_window": safeguards.undo_window,
+        "key_replaced_in": safeguards.key_replaced_in,
     });
-    let condition = match state.erased_in {
-        Some(seconds) => {
-            format!("frozen, to be erased in {}; `apgs cancel-purge` stops that", duration(seconds))
-        }
-        None if state.frozen => "frozen; `apgs unfreeze` opens it".to_owned(),
-        None => "open".to_owned(),
+    let number = match state.phone.as_str() {
+        "" => "none, so no texts and no emergencies; set one with `apgs account number`".to_owned(),
+        number => printable(number),
+    };
+    let history = match safeguards.undo_window {
+        0 => "none is kept".to_owned(),
+        window => format!("kept for {}", duration(window)),
     };
     output.result(&shown, || {
         output::line(format_args!(
-            "Server   {server}\nCard     {}\nNumber   {}\nEntries  {}\nState    {condition}",
+            "Server   {server}\nCard     {}\nNumber   {number}\nEntries  {}\nHistory  {history}\n\
+             State    {}",
             printable(&card.to_string()),
-            printable(&state.phone),
             state.entries,
-        ))
+            condition(&state, &safeguards),
+        ))?;
+        key_remark(&safeguards).map_or(Ok(()), |it| output::line(format_args!("Key      {it}")))
+    })
+}
+
+fn condition(state: &AccountState, safeguards: &Safeguards) -> String {
+    let way_out = match state.frozen {
+        false => return "open".to_owned(),
+        _ if safeguards.key_suspended => {
+            "its recovery key is suspended, so ask the operator to reinstate it"
+        }
+        _ if safeguards.must_rekey => "after a restore, `apgs rekey --after-restore` opens it",
+        _ => "`apgs unfreeze` opens it, or `apgs take-back` if someone else has your secrets",
+    };
+    match state.erased_in.map(duration) {
+        Some(span) => {
+            format!("frozen, to be erased in {span}; `apgs cancel-purge` stops that; {way_out}")
+        }
+        None => format!("frozen; {way_out}"),
+    }
+}
+
+fn key_remark(safeguards: &Safeguards) -> Option<String> {
+    let approval = if safeguards.key_needs_approval { ", if the operator approves" } else { "" };
+    let pending = (safeguards.key_replaced_in.map(duration))
+        .map(|span| format!("reported lost, and replaced in {span}{approval}"));
+    pending.or_else(|| {
+        let span = duration(safeguards.key_provisional_for?);
+        Some(format!("new; for {span} more the lost one can still take the account back"))
     })
 }

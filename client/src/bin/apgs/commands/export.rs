@@ -4,16 +4,17 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use age::Recipient;
-use apgs::error::FileError;
+use apgs::error::{EntryProblem, FileError};
 use apgs::transfer::archive::{self, Exported};
 use apgs::transfer::table;
-use apgs::{Error, Session, check_passphrase, files};
+use apgs::{Error, Session, Survey, Unreadable, check_passphrase, files};
 use apgs_protocol::derivation::Passphrase;
 use apgs_protocol::entry::{Entry, Slot};
 use clap::Args;
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
+use crate::options::SkipOption;
 use crate::{account, output, secrets};
 
 /// Save every password to an encrypted file
@@ -37,6 +38,9 @@ pub struct Export {
     /// Write CSV for another manager, NOT encrypted
     #[arg(long, conflicts_with = "recipient")]
     plain_csv: bool,
+
+    #[command(flatten)]
+    skip: SkipOption,
 }
 
 impl Export {
@@ -49,9 +53,12 @@ impl Export {
         let mut recipients = archive::key_recipients(&self.recipient).map_err(Failure::usage)?;
         let mut session = account::open()?;
         if recipients.is_empty() && !self.plain_csv {
-            recipients.push(choose_passphrase(&mut session)?);
+            // Nobody should choose a passphrase, twice, only to hear that the export can't be made.
+            self.allow(&session.survey_names()?.unreadable)?;
+            recipients.push(choose_passphrase(&session)?);
         }
-        let entries = session.export()?;
+        let Survey { readable: entries, unreadable, .. } = session.survey_entries()?;
+        self.allow(&unreadable)?;
         let entries = entries.iter().filter(|entry| entry.links.alias_of.is_none());
         let entries: Vec<_> =
             entries.map(|entry| exported(&session, entry)).collect::<Result<_, _>>()?;
@@ -66,6 +73,7 @@ impl Export {
         }
         let place = path.as_deref().map_or("standard output".into(), output::shown);
         output::note(format_args!("Entries exported to {place}: {}.", entries.len()));
+        account::tell_left_out(&unreadable);
         if self.plain_csv {
             output::warning(
                 "this CSV is not encrypted, so delete it once it is imported. Never open it in a \
@@ -74,11 +82,16 @@ impl Export {
         }
         Ok(())
     }
+
+    fn allow(&self, unreadable: &[Unreadable]) -> Result<(), Error> {
+        match unreadable.is_empty() || self.skip.skip_unreadable {
+            true => Ok(()),
+            false => Err(EntryProblem::Unreadable(unreadable.to_vec()).into()),
+        }
+    }
 }
 
-fn choose_passphrase(session: &mut Session) -> Result<Box<dyn Recipient>> {
-    // Nobody should choose a passphrase, twice, only to hear that the first one was wrong.
-    session.list()?;
+fn choose_passphrase(session: &Session) -> Result<Box<dyn Recipient>> {
     // It goes to age as typed, not normalised, since the age tool must open the file too.
     let chosen = secrets::EXPORT_PASSPHRASE.choose("A passphrase for the export: ", |typed| {
         let normal = Passphrase::new(typed);
@@ -98,6 +111,10 @@ fn exported(session: &Session, entry: &Entry) -> Result<Exported, Error> {
     let text = |slot: &Slot| {
         session.password(entry, slot).map(|password| Zeroizing::new(password.expose().to_owned()))
     };
+    let format = &entry.current.recipe.format;
+    let own_format = |slot: &Option<Slot>| {
+        slot.as_ref().map(|slot| slot.recipe.format.clone()).filter(|own| own != format)
+    };
     Ok(Exported {
         site: entry.site.clone(),
         login: entry.login.clone(),
@@ -105,6 +122,8 @@ fn exported(session: &Session, entry: &Entry) -> Result<Exported, Error> {
         pending: entry.pending.as_ref().map(text).transpose()?,
         previous: entry.previous.as_ref().map(text).transpose()?,
         aliases: entry.links.aliases.clone(),
-        format: entry.current.recipe.format.clone(),
+        format: format.clone(),
+        pending_format: own_format(&entry.pending),
+        previous_format: own_format(&entry.previous),
     })
 }

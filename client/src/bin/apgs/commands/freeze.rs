@@ -5,8 +5,8 @@ use clap::Args;
 use crate::failure::{Failure, Result};
 use crate::{account, output, terminal};
 
-const WAY_OUT: &str = "It gives no passwords until `apgs unfreeze` or `apgs rekey` opens it with \
-                       the recovery key.";
+const WAY_OUT: &str = "It gives no passwords until `apgs unfreeze` or `apgs take-back` opens it \
+                       with the recovery key.";
 
 /// Freeze your account, so that it gives no passwords until the recovery key opens it
 #[derive(Args)]

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use apgs::error::FileError;
+use apgs::error::{EntryProblem, FileError};
 use apgs::transfer::archive::{self, OpenError, Sealed};
 use apgs::transfer::plan::{Plan, Planner};
 use apgs::transfer::{self, Hints, Item};
@@ -73,7 +73,12 @@ impl Import {
                  passwords, so import it again without, and with --overwrite",
             );
         }
-        let plan = self.store(&mut account::open()?, &source.items)?;
+        let plan =
+            self.store(&mut account::open()?, &source.items).map_err(|error| match error {
+                Error::Entry(EntryProblem::Unreadable(_)) => Failure::other(error)
+                    .hint("The file has passwords for those. `apgs remove` takes the names above."),
+                _ => error.into(),
+            })?;
         let report = Report::new(source, plan, self.dry_run);
         output.result(&report, || report.print())?;
         if !self.dry_run && sealed.is_none() {
@@ -112,14 +117,23 @@ impl Import {
         let mut sent = None;
         session.update(|session, batch| {
             // Reading every password texts the owner, which a first import has no need to cause.
-            let is_needed = !session.list()?.is_empty() && !items.is_empty();
-            let account = if is_needed { session.export()? } else { Vec::new() };
+            let names = session.survey_names()?;
+            let (account, mut unreadable) = match names.readable.is_empty() || items.is_empty() {
+                true => (Vec::new(), names.unreadable),
+                false => session.survey_entries().map(|it| (it.readable, it.unreadable))?,
+            };
             let mut planner = Planner::new(session.identity(), account, self.overwrite)?;
             for (done, item) in (1..).zip(planner.in_order(items)) {
                 planner.take(item)?;
                 progress(done, items.len());
             }
             let (plan, writes) = planner.finish();
+            let identity = session.identity();
+            unreadable
+                .retain(|old| writes.iter().any(|new| old.is_at(identity, &new.site, &new.login)));
+            if !unreadable.is_empty() {
+                return Err(EntryProblem::Unreadable(unreadable).into());
+            }
             // With nothing left to write, an earlier try has landed and only its reply was lost.
             if sent.is_none() || !writes.is_empty() {
                 sent = Some(plan);

@@ -1,7 +1,8 @@
 //! `apgs list`.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
+use apgs::Survey;
 use apgs_protocol::entry::{Contents, ReuseMark};
 use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
@@ -33,11 +34,18 @@ struct Row<'a> {
     reused: bool,
     pending: bool,
     alias_of: Option<&'a SiteName>,
+    /// An alias whose entry is gone.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    dangling: bool,
 }
 
 impl List {
     pub fn run(self, output: Output) -> Result {
-        let listed = account::open()?.list()?;
+        let Survey { readable: listed, unreadable, .. } = account::open()?.survey_names()?;
+        let pairs = listed.iter().flat_map(|entry| {
+            entry.links.aliases.iter().map(|alias| (alias, entry.login.folded(), &entry.site))
+        });
+        let pairs: HashSet<_> = pairs.collect();
         let mut uses = HashMap::<ReuseMark, usize>::new();
         listed.iter().filter_map(mark).for_each(|mark| *uses.entry(mark).or_default() += 1);
         let rows = listed.iter().map(|entry| Row {
@@ -48,15 +56,32 @@ impl List {
             reused: mark(entry).is_some_and(|mark| uses[&mark] > 1),
             pending: entry.pending.is_some(),
             alias_of: entry.links.alias_of.as_ref(),
+            dangling: (entry.links.alias_of.as_ref()).is_some_and(|target| {
+                !pairs.contains(&(&entry.site, entry.login.folded(), target))
+            }),
         });
         let rows: Vec<_> = rows.collect();
-        output.result(&rows, || print_table(&rows))
+        if rows.is_empty() && unreadable.is_empty() && !output.json {
+            output::note("There are no entries yet. Make one with: apgs get example.com --create");
+        }
+        output.result(&rows, || print_table(&rows))?;
+        for entry in &unreadable {
+            output::warning(entry);
+        }
+        if !unreadable.is_empty() {
+            output::note(
+                "Those can't be opened. `apgs history SITE` may have an earlier version, and `apgs \
+                 remove` takes the names above.",
+            );
+        }
+        Ok(())
     }
 }
 
 impl Row<'_> {
     fn remarks(&self) -> String {
-        let alias = self.alias_of.map(|site| format!("alias of {}", printable(site.as_str())));
+        let gone = if self.dangling { ", which is gone" } else { "" };
+        let alias = self.alias_of.map(|to| format!("alias of {}{gone}", printable(to.as_str())));
         let flags = [
             (self.kept, "kept"),
             (self.imported, "imported"),
@@ -73,9 +98,6 @@ fn mark(entry: &Contents) -> Option<ReuseMark> {
 }
 
 fn print_table(rows: &[Row<'_>]) -> Result {
-    if rows.is_empty() {
-        output::note("There are no entries yet. Make one with: apgs get example.com --create");
-    }
     let names: Vec<_> = rows.iter().map(|row| [row.site, row.login].map(printable)).collect();
     let widths = [0, 1].map(|column| {
         names.iter().map(|name| name[column].width()).filter(|&width| width <= 40).max()

@@ -54,7 +54,7 @@ impl Purge {
             0 => output::note("The account is erased."),
             seconds => output::note(format_args!(
                 "The account is frozen, and will be erased in {}.\nTo keep your passwords, run \
-                 `apgs restore` and then `apgs rekey --recovery-key` before then.",
+                 `apgs take-back` before then.",
                 duration(seconds)
             )),
         }

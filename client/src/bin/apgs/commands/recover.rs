@@ -33,6 +33,10 @@ impl Recover {
         let (server, phone, key) = (self.server.get()?, self.phone.get()?, self.key.get()?);
         let passphrase = server.recover(&phone, &self.question.recall()?, &key)?;
         let passphrase = passphrase.expose();
+        output::warning(
+            "this is the passphrase of the account's latest re-key. If it is not one that you \
+             chose, a thief has replaced yours; run `apgs take-back` with the one that you had",
+        );
         output.result(&Shown { passphrase }, || output::secret("", passphrase))
     }
 }

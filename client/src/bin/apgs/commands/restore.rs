@@ -1,44 +1,45 @@
 //! `apgs restore`.
 
-use std::path::PathBuf;
-
-use apgs::{Kit, files};
 use clap::Args;
 
 use crate::failure::{Exit, Failure, Result};
-use crate::options::{self, CardOption, ServerOption};
+use crate::options::{BackupOption, CardOption, ServerOption};
 use crate::{account, output, secrets};
 
-/// Put your card backup on a new card, and set this device up
+/// Set this device up from your card backup, or from the secret that your card holds
 ///
 /// If the old card is lost or stolen, go on with `apgs rekey`.
 #[derive(Args)]
-#[command(after_help = "Example:
-  apgs restore --server https://apgs.example.com --card pcsc --backup card-backup.txt")]
+#[command(after_help = "Examples:
+  apgs restore --server https://apgs.example.com --card pcsc --backup card-backup.txt
+  apgs restore --server https://apgs.example.com --card pcsc")]
 pub struct Restore {
     #[command(flatten)]
     server: ServerOption,
     #[command(flatten)]
     card: CardOption,
-
-    /// The card-backup.txt from your kit, or a file into which you have typed its code
-    #[arg(long, value_name = "FILE")]
-    backup: Option<PathBuf>,
+    #[command(flatten)]
+    backup: BackupOption,
 }
 
 impl Restore {
     pub fn run(self) -> Result {
         let (server, location) = (self.server.get()?, self.card.get()?);
-        let prompt = "Card backup file: ";
-        let backup = options::required(self.backup, "--backup FILE", prompt, options::path)?;
-        let secret = Kit::read_backup(&backup)?;
-        // A retyped backup has an editor's permissions, and refusing it now would undo nothing.
-        if let Err(loose) = files::check_private(&backup) {
-            output::warning(loose);
-        }
+        let backup = self.backup.if_given()?;
         let mut card = account::open_new_card(&location)?;
+        let is_blank =
+            card.secrets().unwrap_or_default().is_empty() && card.deleted_secrets()?.is_empty();
+        let backup = match backup {
+            None if is_blank => Some(self.backup.get()?),
+            given => given,
+        };
         let passphrase =
             secrets::PASSPHRASE.is_available().then(secrets::passphrase).transpose()?;
+        let secret = match backup {
+            Some(secret) => secret,
+            None => apgs::secret_on_card(&server, &mut *card, passphrase.as_ref())?
+                .ok_or(apgs::Error::SecretMissing)?,
+        };
 
         let home = account::home()?;
         let state =
@@ -53,12 +54,14 @@ impl Restore {
             ),
             Some(_) => {}
             None if passphrase.is_some() => output::warning(
-                "the account is locked; add --recovery-key to `apgs rekey` to get through",
+                "the account is locked or is being guessed at, so the passphrase was not checked; \
+                 add --recovery-key to `apgs rekey` to get through",
             ),
             None => output::warning("without the passphrase, the backup could not be checked"),
         }
         output::note(
-            "Restored. If the old card is lost or stolen, shut it out with: apgs rekey --kit DIR",
+            "Restored. If the old card is lost or stolen, shut it out with:\n  apgs rekey --kit DIR \
+             --recovery-key FILE",
         );
         Ok(())
     }

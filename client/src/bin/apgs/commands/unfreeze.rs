@@ -8,8 +8,8 @@ use crate::output;
 
 /// Lift a freeze and cancel a purge, with the recovery key; needs no card
 ///
-/// If someone else may have your card's secret, use `apgs rekey --recovery-key` instead: it opens
-/// the account to the new secret alone.
+/// It also cancels a replacement of the recovery key that was reported lost. If someone else may
+/// have your card's secret, use `apgs take-back` instead: it opens the account to new secrets alone.
 #[derive(Args)]
 #[command(after_help = "Example:
   apgs unfreeze --server https://apgs.example.com --phone '+82 10 1234 5678' \\

@@ -1,0 +1,153 @@
+//! What an account is once it has been wound back to a time.
+
+use std::collections::BTreeSet;
+
+use apgs_protocol::derivation::Identity;
+use apgs_protocol::entry::{Entry, SealedEntry, Slot};
+use apgs_protocol::extended::MAX_REKEYED_BLOB_LEN;
+use apgs_protocol::site::{Login, SiteName};
+
+use super::timeline::{Clear, ClearSlot, Name, State, Timeline};
+
+/// What a take-back would do.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Plan {
+    /// Entries that go back to an earlier state, or come back.
+    pub wound_back: usize,
+    /// Entries that were made after the time, and are carried over.
+    pub carried_over: usize,
+    /// Entries that were made after the time, and are left out: they can't be opened, their name
+    /// is an older entry's, or the account has no room for them.
+    pub left_out: usize,
+    /// Changes to entries that are undone unseen, since they were made under other keys.
+    pub undone_unseen: usize,
+    /// Older entries that can't be opened or sealed again, and records that are damaged.
+    pub unreadable: usize,
+    /// The entries whose pending password becomes their previous one. A thief may know it, so no
+    /// later change must propose it; but the site may have it, so it is not dropped.
+    pub changes_closed: Vec<(SiteName, Login)>,
+    entries: Vec<Clear>,
+}
+
+/// How far entries that were made after the time may fill the account.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub entries: usize,
+    pub size: u64,
+}
+
+impl Plan {
+    pub(super) fn new(timeline: &Timeline, time: u64, limits: Limits) -> Self {
+        let mut plan = Self {
+            left_out: timeline.made_out_of_reach + timeline.made_unreadable,
+            undone_unseen: timeline.changed_out_of_reach,
+            unreadable: timeline.unreadable,
+            ..Self::default()
+        };
+        let (mut older, mut newer) = (Vec::new(), Vec::new());
+        for states in timeline.entries.values() {
+            let (until, after) = states.split_at(states.partition_point(|(from, _)| *from <= time));
+            let existed = until.last().is_some_and(|(_, state)| *state != State::Absent);
+            match last_present(until).filter(|_| existed) {
+                Some(then) => {
+                    let now = states.last().and_then(|(_, state)| state.present());
+                    plan.wound_back += usize::from(now != Some(then));
+                    older.push(then);
+                }
+                None => newer.extend(last_present(after).map(|last| (after[0].0, last))),
+            }
+        }
+        newer.sort_by_key(|(made, _)| *made);
+
+        // Sizes do not depend on the keys.
+        let measure = Identity::from_parts([0; 32].into(), [0; 32].into());
+        let mut taken: BTreeSet<Name> = older.iter().map(|it| name(&it.site, &it.login)).collect();
+        let mut size = 0;
+        for entry in older {
+            let entry = prepared(entry, &taken);
+            match sealed_size(&entry.0, &measure) {
+                Some(more) => {
+                    size += more;
+                    plan.add(entry, &mut taken);
+                }
+                None => plan.unreadable += 1,
+            }
+        }
+        for (_, entry) in newer {
+            let (is_free, entry) =
+                (!taken.contains(&name(&entry.site, &entry.login)), prepared(entry, &taken));
+            let has_room = taken.len() + entry.0.aliases.len() < limits.entries;
+            match sealed_size(&entry.0, &measure) {
+                // Sealing makes each password a kept one, which is as a re-key would leave it.
+                Some(more)
+                    if is_free && has_room && size + more <= limits.size + limits.size / 2 =>
+                {
+                    size += more;
+                    plan.carried_over += 1;
+                    plan.add(entry, &mut taken);
+                }
+                _ => plan.left_out += 1,
+            }
+        }
+        plan
+    }
+
+    pub(super) fn seal(
+        &self,
+        identity: &Identity,
+        progress: &mut dyn FnMut(usize, usize),
+    ) -> Vec<SealedEntry> {
+        let mut sealed = Vec::new();
+        for (done, clear) in (1..).zip(&self.entries) {
+            sealed.extend(seal(clear, identity));
+            progress(done, self.entries.len());
+        }
+        sealed
+    }
+
+    fn add(&mut self, (entry, had_pending): (Clear, bool), taken: &mut BTreeSet<Name>) {
+        taken.extend(
+            [&entry.site].into_iter().chain(&entry.aliases).map(|site| name(site, &entry.login)),
+        );
+        self.changes_closed.extend(had_pending.then(|| (entry.site.clone(), entry.login.clone())));
+        self.entries.push(entry);
+    }
+}
+
+/// The entry without a pending change, and without aliases whose names are `taken`; and whether it
+/// had such a change.
+fn prepared(entry: &Clear, taken: &BTreeSet<Name>) -> (Clear, bool) {
+    let (mut entry, mut seen) = (entry.clone(), BTreeSet::from([entry.site.clone()]));
+    let login = &entry.login;
+    entry.aliases.retain(|site| !taken.contains(&name(site, login)) && seen.insert(site.clone()));
+    let pending = entry.pending.take();
+    let had_pending = pending.is_some();
+    entry.previous = pending.or(entry.previous);
+    (entry, had_pending)
+}
+
+/// The size of an entry with its aliases, unless one of them is too large for the server.
+fn sealed_size(entry: &Clear, identity: &Identity) -> Option<u64> {
+    let sizes = seal(entry, identity).into_iter().map(|sealed| sealed.blob.0.len());
+    sizes.map(|size| (size <= MAX_REKEYED_BLOB_LEN).then_some(size as u64)).sum()
+}
+
+fn seal(clear: &Clear, identity: &Identity) -> Vec<SealedEntry> {
+    let keep = |slot: &ClearSlot| {
+        Slot::kept(identity, &clear.site, &slot.password, slot.format.clone(), slot.mark)
+    };
+    let mut entry = Entry::new(clear.site.clone(), clear.login.clone(), keep(&clear.current));
+    entry.previous = clear.previous.as_ref().map(keep);
+    entry.links.aliases = clear.aliases.clone();
+    let aliases = clear.aliases.iter().map(|site| entry.alias_at(site).seal(identity));
+    aliases.chain([entry.seal(identity)]).collect()
+}
+
+fn last_present(states: &[(u64, State)]) -> Option<&Clear> {
+    states.iter().rev().find_map(|(_, state)| state.present())
+}
+
+fn name(site: &SiteName, login: &Login) -> Name {
+    (site.clone(), login.folded())
+}
