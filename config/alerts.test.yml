@@ -28,3 +28,37 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: apgs}
             exp_annotations: {summary: No backup has been saved for over a day.}
+  - name: an incomplete journal alarms until it has a backup, and no journal never does
+    interval: 1m
+    input_series:
+      - series: apgs_journal_enabled{instance="on"}
+        values: 1x60
+      - series: apgs_journal_complete{instance="on"}
+        values: 0 0 1x18 0x19 1x20
+      - series: apgs_journal_enabled{instance="off"}
+        values: 0x60
+      - series: apgs_journal_complete{instance="off"}
+        values: 0x60
+    alert_rule_test:
+      - {eval_time: 10m, alertname: ApgsJournalIncomplete, exp_alerts: []}
+      - eval_time: 30m
+        alertname: ApgsJournalIncomplete
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: "on"}
+            exp_annotations:
+              summary: A lost disk would now lose passwords. `adminctl status` says why.
+      - {eval_time: 45m, alertname: ApgsJournalIncomplete, exp_alerts: []}
+  - name: a journal that stopped is reported although it began again between two scrapes
+    interval: 1m
+    input_series:
+      - series: apgs_journal_failures_total
+        values: 0x20 1x40
+    alert_rule_test:
+      - {eval_time: 10m, alertname: ApgsJournalStopped, exp_alerts: []}
+      - eval_time: 22m
+        alertname: ApgsJournalStopped
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The journal stopped, so older backups have a gap in it. The daemon's log says why.
+      - {eval_time: 50m, alertname: ApgsJournalStopped, exp_alerts: []}

@@ -48,6 +48,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A scheduled backup failed. The daemon's log says why.
+      - alert: ApgsJournalIncomplete
+        expr: apgs_journal_complete == 0 and apgs_journal_enabled == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A lost disk would now lose passwords. `adminctl status` says why.
+      - alert: ApgsJournalStopped
+        expr: increase(apgs_journal_failures_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The journal stopped, so older backups have a gap in it. The daemon's log says why.
       - alert: ApgsCertificateExpiring
         expr: apgs_certificate_expiry_timestamp_seconds - time() < 14 * 86400
         for: 1h

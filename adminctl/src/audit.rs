@@ -4,11 +4,10 @@ mod printer;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use apgsd::admin::message::{Action, Failure, Reading};
 use apgsd::audit::{self, Event, Merged, Reader, Record, Timestamp};
-use apgsd::clock::millis;
 use apgsd::files::cannot;
 use apgsd::table::AccountId;
 use clap::{Args, Subcommand};
@@ -16,7 +15,7 @@ use clap::{Args, Subcommand};
 use self::printer::{Format, Printer};
 use crate::account::Target;
 use crate::output::{self, count};
-use crate::{Context, Result};
+use crate::{Context, Result, time};
 
 const FOLLOW_PAUSE: Duration = Duration::from_millis(100);
 
@@ -66,10 +65,10 @@ pub struct Query {
     #[arg(long)]
     uid: Option<u32>,
     /// From this time: 2030-01-31, 2030-01-31T09:00:00Z (UTC), or an age such as 2h
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME", value_parser = time::parse)]
     since: Option<Timestamp>,
     /// Before this time
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME", value_parser = time::parse)]
     until: Option<Timestamp>,
 }
 
@@ -185,14 +184,4 @@ fn open(folder: &std::path::Path) -> Result<Reader> {
 fn parse_event(name: &str) -> std::result::Result<Event, &'static str> {
     let event = serde_json::from_value(name.into()).ok().filter(|event| *event != Event::Unknown);
     event.ok_or("there is no such event; docs/operations.md lists them")
-}
-
-fn parse_time(text: &str) -> std::result::Result<Timestamp, &'static str> {
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    let ago = humantime::parse_duration(text).map(|age| Timestamp(millis(now.saturating_sub(age))));
-    let moment =
-        ["", ":00", "T00:00:00"].iter().find_map(|rest| format!("{text}{rest}").parse().ok());
-    moment
-        .or(ago.ok())
-        .ok_or("expected 2030-01-31, 2030-01-31T09:00:00Z (in UTC), or an age like 2h")
 }

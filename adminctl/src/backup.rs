@@ -1,15 +1,16 @@
-//! `backup`, `restore` and `store check`.
+//! `backup` and `store check`.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use apgsd::admin::frame::Frame;
 use apgsd::admin::message::{Checked, Failure, Reading, Request};
-use apgsd::admin::offline;
-use apgsd::backup::{self, Contents, Draft, Restored, Taken};
+use apgsd::backup::{self, Contents, Draft, Taken};
 use apgsd::files::cannot;
+use apgsd::journal::{Playback, Played};
 use bytesize::ByteSize;
 use clap::{Args, Subcommand};
+use serde::Serialize;
 
 use crate::output::{self, count, moment};
 use crate::{Context, Result};
@@ -28,16 +29,20 @@ pub struct Backup {
 #[derive(Subcommand)]
 enum Command {
     /// Check that a backup is whole, and that the master key opens it
-    Verify { file: PathBuf },
+    Verify {
+        file: PathBuf,
+        /// Also check that this journal goes on from the backup, and show how far
+        #[arg(long, value_name = "DIR")]
+        journal: Option<PathBuf>,
+    },
 }
 
-/// Fill an empty store from a backup; stop the daemon first
-#[derive(Args)]
-pub struct Restore {
-    file: PathBuf,
-    /// Another node's audit folder, whose purges and freezes count too; may be repeated
-    #[arg(long, value_name = "FOLDER")]
-    audit: Vec<PathBuf>,
+#[derive(Serialize)]
+struct Verified<'a> {
+    #[serde(flatten)]
+    contents: &'a Contents,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    journal: Option<Played>,
 }
 
 /// Look after the store
@@ -50,30 +55,9 @@ pub enum StoreCommand {
 impl Backup {
     pub fn run(self, context: &Context) -> Result {
         match self.command {
-            Some(Command::Verify { file }) => verify(context, &file),
+            Some(Command::Verify { file, journal }) => verify(context, &file, journal.as_deref()),
             None => save(context, &self.file.unwrap_or_default()),
         }
-    }
-}
-
-impl Restore {
-    pub fn run(self, context: &Context) -> Result {
-        if !context.is_down() {
-            let advice =
-                "stop the daemon first, and run this as root; only an empty store is filled";
-            return Err(Failure::other(advice));
-        }
-        for folder in &self.audit {
-            std::fs::read_dir(folder).map_err(cannot("list", folder))?;
-        }
-        let bar = output::progress("Restoring", Some(2 * size(&self.file)));
-        let progress = |read| bar.set_position(read);
-        let restoring = backup::restore(&context.config, &self.file, &self.audit, progress);
-        let restored = offline::runtime()?.block_on(restoring)?;
-        drop(bar);
-        context.output.result(&restored, || report(&restored))?;
-        restored.warnings.iter().for_each(output::warning);
-        Ok(())
     }
 }
 
@@ -100,7 +84,7 @@ pub fn check_store(context: &Context) -> Result {
 }
 
 fn save(context: &Context, path: &Path) -> Result {
-    let (mut draft, bar) = (Draft::create(path)?, output::progress("Saving", None));
+    let (mut draft, bar) = (Draft::create_for_command(path)?, output::progress("Saving", None));
     let taken: Taken = context.ask_or_open(&Request::Backup, |frame| {
         match frame {
             Frame::Data(bytes) => draft.write(&bytes)?,
@@ -126,14 +110,19 @@ fn save(context: &Context, path: &Path) -> Result {
     })
 }
 
-fn verify(context: &Context, path: &Path) -> Result {
+fn verify(context: &Context, path: &Path, journal: Option<&Path>) -> Result {
     let (keys, file) = (context.keys()?, File::open(path).map_err(cannot("read", path))?);
     context.announce(Reading::Backup);
     let bar = output::progress("Verifying", Some(size(path)));
     let contents = backup::verify(file, &keys, |read| bar.set_position(read))?;
+    let plan = |folder| Playback::plan(folder, &keys, contents.moment(), None);
+    let journal = journal.map(plan).transpose()?.map(|playback| playback.played);
     drop(bar);
-    context.output.result(&contents, || {
-        output::line(format_args!("The backup is whole: {}.", describe(&contents)))
+    context.output.result(&Verified { contents: &contents, journal }, || {
+        output::line(format_args!("The backup is whole: {}.", describe(&contents)))?;
+        journal.iter().try_for_each(|played| {
+            output::line(format_args!("The journal goes on from it: {}.", describe_played(played)))
+        })
     })?;
     match contents.unreadable {
         0 => Ok(()),
@@ -144,34 +133,18 @@ fn verify(context: &Context, path: &Path) -> Result {
     }
 }
 
-fn report(restored: &Restored) -> Result {
-    output::line(format_args!("Restored {}.", describe(&restored.backup)))?;
-    for (ids, title) in [
-        (&restored.erased, "Erased again"),
-        (&restored.purging, "Being purged, with a new grace period"),
-        (&restored.frozen, "Frozen again"),
-        (&restored.reopened, "Opened again"),
-        (&restored.rekeyed, "Frozen, since they were re-keyed or their profile changed later"),
-        (&restored.suspended_keys, "Their recovery key was replaced later; only you can open them"),
-        (&restored.lost_changes, "Later changes to their entries are lost"),
-        (&restored.lost_accounts, "Registered later, and lost"),
-    ] {
-        if !ids.is_empty() {
-            output::line(format_args!("{title}:"))?;
-            ids.iter().try_for_each(|id| output::line(format_args!("  {id}")))?;
-        }
-    }
-    Ok(())
+pub fn describe(contents: &Contents) -> String {
+    format!("{}, as of {}", holds(contents.accounts, contents.entries), moment(contents.time))
 }
 
-fn describe(contents: &Contents) -> String {
-    format!("{}, as of {}", holds(contents.accounts, contents.entries), moment(contents.time))
+pub fn describe_played(played: &Played) -> String {
+    format!("{}, up to {}", count(played.commits, "commit"), moment(played.time))
 }
 
 fn holds(accounts: u64, entries: u64) -> String {
     format!("{} with {}", count(accounts, "account"), count(entries, "entry"))
 }
 
-fn size(path: &Path) -> u64 {
+pub fn size(path: &Path) -> u64 {
     path.metadata().map_or(0, |metadata| metadata.len())
 }

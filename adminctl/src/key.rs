@@ -86,7 +86,7 @@ fn rotate(context: &Context, yes: bool) -> Result {
     }
     let path = context.keys_path();
     output::note(format_args!(
-        "Back up {} now: its old copies open no new backup.",
+        "Back up {} now: its old copies open no new backup or journal.",
         path.display()
     ));
     if is_shared {

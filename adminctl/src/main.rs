@@ -10,8 +10,10 @@ mod daemon;
 mod key;
 mod output;
 mod purge;
+mod restore;
 mod setup;
 mod status;
+mod time;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -30,6 +32,7 @@ Examples:
   adminctl account show --phone '+82 10 1234 5678'
   adminctl audit search --event rekey --since 7d
   adminctl backup /mnt/safe/apgs.backup
+  adminctl restore /mnt/safe/apgs.backup --journal /mnt/safe/journal
 
 Exit codes:
   1 other, or a check found something; 2 usage; 3 refused, or no such account;
@@ -71,7 +74,7 @@ enum Command {
     #[command(subcommand)]
     Audit(audit::Command),
     Backup(backup::Backup),
-    Restore(backup::Restore),
+    Restore(restore::Restore),
     #[command(subcommand)]
     Store(backup::StoreCommand),
     #[command(subcommand)]

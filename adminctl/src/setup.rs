@@ -2,7 +2,7 @@
 
 use std::fs::{self, Permissions};
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use apgsd::admin::message::{Failure, Request};
@@ -24,7 +24,7 @@ const EXAMPLE: &str = include_str!("../../config/apgsd.toml");
 /// Write a configuration file and a master key, where there is none yet
 #[derive(Args)]
 pub struct Init {
-    /// Keep data, audit log, backups and socket here [default: /var/lib/apgs and /run/apgs]
+    /// Keep data, audit log, backups, journal and socket here [default: /var/lib/apgs and /run/apgs]
     #[arg(long, value_name = "FOLDER")]
     state: Option<PathBuf>,
 }
@@ -83,7 +83,8 @@ impl Init {
         output::note(format_args!("  1. Copy {} to a safe place elsewhere.", key.display()));
         output::note(format_args!("  2. Install {} and {}.", chain.display(), tls_key.display()));
         output::note(format_args!("  3. Name your SMS gateway in {}.", path.display()));
-        output::note("  4. Run `adminctl config check`, and start apgsd.");
+        output::note("  4. Put the backups and the journal on a second disk; see docs/backup.md.");
+        output::note("  5. Run `adminctl config check`, and start apgsd.");
         Ok(())
     }
 
@@ -127,6 +128,22 @@ pub fn check(context: &Context) -> Result {
         ),
         (config.backup.directory.is_none(), "no backups are scheduled; set backup.directory"),
         (
+            config.backup.journal.is_some() && config.backup.directory.is_none(),
+            "without backup.directory the journal is never pruned, and waits for your backups",
+        ),
+        (
+            config.backup.journal.is_none() && config.store.postgres.is_none(),
+            "a lost disk loses every password made since the last backup; set backup.journal",
+        ),
+        (
+            config
+                .backup
+                .journal
+                .as_ref()
+                .is_some_and(|it| disk(it) == disk(&config.store.directory)),
+            "the journal is on the store's disk; move it or copy it away (see docs/backup.md)",
+        ),
+        (
             context.keys().is_ok_and(|keys| keys.is_rotating()),
             "a rotation of the master key is unfinished; run `adminctl key rotate`",
         ),
@@ -162,6 +179,11 @@ impl GenerateDocs {
         }
         Ok(())
     }
+}
+
+/// The file system that a folder is on, or will be made on.
+fn disk(folder: &Path) -> Option<u64> {
+    folder.ancestors().find_map(|path| Some(path.metadata().ok()?.dev()))
 }
 
 /// From the files themselves: systemd's credentials are copies from the daemon's start.

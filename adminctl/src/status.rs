@@ -1,6 +1,7 @@
 //! `status`.
 
 use apgsd::admin::message::{Failure, Request, Status};
+use apgsd::journal::{JournalState, JournalStatus};
 
 use crate::output::{self, moment, name};
 use crate::{Context, Result};
@@ -22,7 +23,17 @@ pub fn show(context: &Context) -> Result {
             ("Master keys", keys.collect::<Vec<_>>().join(", ")),
             ("Certificate until", moment(status.certificate_expires)),
             ("Last backup", status.last_backup.map_or("never".into(), moment)),
+            ("Journal", status.journal.as_ref().map_or("off".into(), describe)),
         ])
     })?;
     status.ready.then_some(()).ok_or_else(|| Failure::other("not ready; the daemon's log says why"))
+}
+
+fn describe(journal: &JournalStatus) -> String {
+    let JournalStatus { state, folder, problem } = journal;
+    match state {
+        JournalState::Good => format!("good, in {folder}"),
+        JournalState::NeedsBackup => format!("NEEDS A BACKUP to go on from, in {folder}"),
+        JournalState::Unwritable => format!("UNWRITABLE: {}", problem.as_ref().unwrap_or(folder)),
+    }
 }

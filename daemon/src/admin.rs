@@ -16,11 +16,13 @@ use std::time::Duration;
 use serde::Serialize;
 use serde_json::Value;
 use tokio::sync::Mutex;
+use tokio::task::block_in_place;
 
 use self::frame::Replies;
 use self::message::{Failure, Fault, Reading, Request, Status};
 use crate::audit::{Event, Record, Timestamp};
 use crate::backup;
+use crate::journal::Journal;
 use crate::service::{Actor, Service, Upkeep};
 use crate::store::{Health, StoreError};
 use crate::table::{self, Account, PendingPurge};
@@ -42,6 +44,7 @@ pub(crate) struct Live {
     pub started: Duration,
     pub certificates: Arc<Certificates>,
     pub upkeep: Arc<Mutex<Upkeep>>,
+    pub journal: Option<Arc<Journal>>,
 }
 
 /// One request under way.
@@ -55,14 +58,15 @@ impl Admin {
     async fn answer(&self, request: Request, uid: u32, replies: Replies) -> Result<Value, Failure> {
         let call = Call { service: &self.service, actor: Actor::Operator { uid }, replies };
         let live = || self.live.as_ref().ok_or_else(|| Failure::other("start the daemon first"));
+        let journal = self.live.as_ref().and_then(|live| live.journal.as_deref());
         match request {
             Request::Status => json(call.status(live()?).await),
             Request::List(filter) => json(call.list(filter).await?),
             Request::Act { who, action } => json(call.act(&who, action).await?),
             Request::Reading(reading) => json(call.note(reading).await?),
             Request::Check => json(call.check().await?),
-            Request::Backup => json(call.backup().await?),
-            Request::BackupSaved { time } => json(backup::note_saved(call.service, time)?),
+            Request::Backup => json(call.backup(journal).await?),
+            Request::BackupSaved { time } => json(call.backup_saved(time, journal)?),
             Request::LoadKeys { file } => json(call.load_keys(&file).await?),
             Request::Rotate { to } => json(call.rotate(to, &live()?.upkeep).await?),
             Request::LoadCertificate(pem) => json(call.load_certificate(&pem, live()?).await?),
@@ -99,6 +103,7 @@ impl Call<'_> {
             keys: self.keys(),
             certificate_expires: Timestamp::from_seconds(live.certificates.not_after()),
             last_backup: backup::last_saved(&service.config),
+            journal: live.journal.as_ref().map(|journal| block_in_place(|| journal.status())),
         }
     }
 
@@ -121,13 +126,19 @@ impl Call<'_> {
         self.record(self.actor.record(event)).await
     }
 
-    async fn backup(&self) -> Result<backup::Taken, Failure> {
-        let mut backup = backup::Backup::begin(self.service, self.actor).await?;
+    async fn backup(&self, journal: Option<&Journal>) -> Result<backup::Taken, Failure> {
+        let mut backup = backup::Backup::begin(self.service, self.actor, journal).await?;
         while let Some(bytes) = backup.next().await? {
             self.replies.data(bytes).await?;
             self.replies.progress(backup.taken.records);
         }
         Ok(backup.taken)
+    }
+
+    fn backup_saved(&self, time: Timestamp, journal: Option<&Journal>) -> Result<(), Failure> {
+        // With a schedule, the journal is to continue from a backup in its folder.
+        let journal = journal.filter(|_| self.service.config.backup.directory.is_none());
+        Ok(block_in_place(|| backup::note_saved(self.service, time, journal))?)
     }
 
     async fn load_certificate(&self, pem: &Pem, live: &Live) -> Result<Timestamp, Failure> {

@@ -2,6 +2,7 @@
 
 mod anchor;
 mod chain;
+mod file_time;
 mod reader;
 mod record;
 mod recovery;

@@ -2,26 +2,33 @@
 
 mod draft;
 mod format;
+mod load;
+mod log_end;
 mod replay;
 mod restore;
 mod schedule;
+mod signals;
+mod unplayed;
 mod verify;
 
 use std::io;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
+use tokio::task::block_in_place;
 
 pub use self::draft::Draft;
 pub use self::format::Reader;
 use self::format::Writer;
-pub use self::restore::{Restored, restore};
+pub use self::log_end::{LogEnd, UNKNOWN_AFTER};
+pub use self::restore::{Restored, Sources, restore};
 pub(crate) use self::schedule::Schedule;
 pub use self::verify::{Contents, verify};
 use crate::audit::{Event, Timestamp, Unwritable};
 use crate::clock::millis;
 use crate::config::Config;
 use crate::files::{self, FileError};
+use crate::journal::Journal;
 use crate::master_key::KeyId;
 use crate::service::{Actor, Service};
 use crate::store::{Snapshot, StoreError};
@@ -67,9 +74,17 @@ pub enum BackupError {
 }
 
 impl Backup {
-    pub async fn begin(service: &Service, actor: Actor) -> Result<Self, BackupError> {
+    pub async fn begin(
+        service: &Service,
+        actor: Actor,
+        journal: Option<&Journal>,
+    ) -> Result<Self, BackupError> {
         service.audit.record_durably(actor.record(Event::Backup)).await?;
         let time = Timestamp(millis(service.clock.wall()));
+        if let Some(journal) = journal {
+            let key = service.table.sealer().current_key().clone();
+            block_in_place(|| journal.backup_begins(time, key));
+        }
         let snapshot = service.table.store().snapshot().await?;
         let key = service.table.sealer().current_key().clone();
         let taken = Taken { time, key: key.id, records: 0, accounts: 0, bytes: 0 };
@@ -99,7 +114,12 @@ pub(crate) fn last_saved(config: &Config) -> Option<Timestamp> {
     serde_json::from_slice(&std::fs::read(note_path(config)).ok()?).ok()
 }
 
-pub(crate) fn note_saved(service: &Service, time: Timestamp) -> Result<(), FileError> {
+pub(crate) fn note_saved(
+    service: &Service,
+    time: Timestamp,
+    journal: Option<&Journal>,
+) -> Result<(), FileError> {
+    journal.inspect(|journal| journal.backup_saved(time));
     service.metrics.last_backup.set(time.seconds() as f64);
     files::replace(&note_path(&service.config), format!("\"{time}\"\n").as_bytes())
 }

@@ -103,6 +103,7 @@ section!(Backup {
     directory: Option<PathBuf> = None,
     every: Span<MINUTE, { 365 * DAY }> = Span::seconds(DAY),
     keep: Count<100_000> = Count(7),
+    journal: Option<PathBuf> = None,
 });
 
 section!(Accounts {
@@ -186,6 +187,7 @@ impl Config {
         config.audit.directory = config.path(&config.audit.directory);
         config.admin.socket = config.path(&config.admin.socket);
         config.backup.directory = config.backup.directory.as_ref().map(|path| config.path(path));
+        config.backup.journal = config.backup.journal.as_ref().map(|path| config.path(path));
         match config.contradiction() {
             Some((keys, message)) => {
                 let offset = keys.iter().find_map(|key| offset_of(key, text));
@@ -226,6 +228,17 @@ impl Config {
         if self.store.directory.starts_with(&self.audit.directory) {
             let message = "the store holds the audit log's anchor; move it out of audit.directory";
             return Some((&["directory"], message));
+        }
+        if let Some(journal) = &self.backup.journal {
+            if self.store.postgres.is_some() {
+                let message = "backup.journal is for sled; remove it, and with PostgreSQL use a \
+                               standby or a WAL archive";
+                return Some((&["journal"], message));
+            }
+            if journal.starts_with(&self.store.directory) {
+                let message = "backup.journal would be lost with store.directory; move it out";
+                return Some((&["journal"], message));
+            }
         }
         if self.audit.total_size.0 < 2 * self.audit.file_size.0 {
             let message = "make audit.total_size at least twice audit.file_size";
@@ -271,6 +284,11 @@ mod tests {
             ("[accounts]\nchallenge_life = 30", "line 8: expected a time such as \"30s\""),
             ("[accounts]\nchallenge_life = '1h'", "from 1s to 10m"),
             ("[metrics]\nlisten = '192.0.2.1:9'", "line 8: expected a loopback address"),
+            ("[backup]\njournal = '/var/lib/apgs/data/j'", "line 8: backup.journal would be lost"),
+            (
+                "[backup]\njournal = 'j'\n[store.postgres]\nurl = 'postgresql://u@localhost/d'",
+                "line 8: backup.journal is for sled; remove it",
+            ),
             ("[audit]\ntotal_size = '1MiB'", "line 8: make audit.total_size at least twice"),
         ] {
             assert!(error(extra).contains(expected), "{}", error(extra));

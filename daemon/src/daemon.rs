@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::{Mutex, watch};
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, block_in_place};
 use tokio::time::{Instant, sleep};
 
 use crate::admin::socket::Socket;
@@ -17,6 +17,7 @@ use crate::backup::Schedule;
 use crate::clock::Clock;
 use crate::config::Config;
 use crate::http::{self, Front, Open};
+use crate::journal::Journal;
 use crate::service::{Refusal, Service, Upkeep};
 use crate::startup::{StartError, close_service, open_service};
 use crate::store::StoreError;
@@ -38,6 +39,7 @@ pub struct Daemon {
     open: Arc<Open>,
     upkeep: Arc<Mutex<Upkeep>>,
     backups: Arc<Mutex<Schedule>>,
+    journal: Option<Arc<Journal>>,
     /// Rewritten by each probe of the store, with the error if it has failed for good.
     pulse: watch::Receiver<Option<StoreError>>,
     listener: tokio::task::JoinHandle<()>,
@@ -76,6 +78,8 @@ impl Daemon {
         let tls = certificates.clone().server_config().map_err(TlsError::Mismatch)?;
         let front = Arc::new(Front::new(service.clone()));
         let open = Arc::new(Open::new(most_connections(config)));
+        // Before the first commit, or the journal could not continue from the last run.
+        let journal = Journal::start(&service)?;
         let upkeep = Arc::new(Mutex::new(Upkeep::new(service.clone())));
         let started = background.block_on(async {
             // This also brings challenges' time up to the other nodes'.
@@ -92,13 +96,17 @@ impl Daemon {
         chores.spawn_on(send_notices(service.clone()), handle);
         chores.spawn_on(scrub(service.clone()), handle);
         chores.spawn_on(watch_certificate(service.clone(), certificates.clone(), pem), handle);
-        let backups = Arc::new(Mutex::new(Schedule::new(service.clone())));
+        let backups = Arc::new(Mutex::new(Schedule::new(service.clone(), journal.clone())));
         chores.spawn_on(back_up(backups.clone()), handle);
+        if let Some(journal) = &journal {
+            chores.spawn_on(watch_journal(service.clone(), journal.clone()), handle);
+        }
         let live = Live {
             address,
             started: service.clock.monotonic(),
             certificates: certificates.clone(),
             upkeep: upkeep.clone(),
+            journal: journal.clone(),
         };
         let admin = Admin { service: service.clone(), live: Some(live) };
         chores.spawn_on(socket.serve(Arc::new(admin)), handle);
@@ -116,6 +124,7 @@ impl Daemon {
             open,
             upkeep,
             backups,
+            journal,
             pulse,
             listener,
             chores,
@@ -159,6 +168,7 @@ impl Daemon {
             Upkeep::probe(&self.service).await?;
             self.upkeep.lock().await.run().await?;
             self.service.send_notices().await?;
+            self.journal.iter().for_each(|journal| check_journal(&self.service, journal));
             self.backups.lock().await.run().await;
             Ok(self.service.table.store().scrub(true).await?)
         })
@@ -178,6 +188,7 @@ impl Daemon {
             let _ = self.service.audit.record(Record::new(Event::Stop));
             close_service(&self.service).await;
         });
+        self.journal.iter().for_each(|journal| journal.close());
         self.foreground.shutdown_timeout(TICK);
         self.background.shutdown_timeout(TICK);
     }
@@ -220,6 +231,18 @@ async fn back_up(schedule: Arc<Mutex<Schedule>>) {
         sleep(TICK).await;
         schedule.lock().await.run().await;
     }
+}
+
+async fn watch_journal(service: Arc<Service>, journal: Arc<Journal>) {
+    loop {
+        sleep(TICK).await;
+        check_journal(&service, &journal);
+    }
+}
+
+fn check_journal(service: &Service, journal: &Journal) {
+    let key = service.table.sealer().current_key().clone();
+    block_in_place(|| journal.check(key));
 }
 
 async fn send_notices(service: Arc<Service>) {

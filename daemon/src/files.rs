@@ -86,7 +86,12 @@ pub fn sync(path: &Path) -> Result<(), FileError> {
 
 /// Makes the name of `path` durable.
 pub fn sync_parent(path: &Path) -> Result<(), FileError> {
-    sync(path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new(".")))
+    sync(parent(path))
+}
+
+/// The folder that holds `path`.
+pub fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn is_credential(path: &Path) -> bool {

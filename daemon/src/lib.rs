@@ -18,6 +18,7 @@ pub mod dev;
 pub mod files;
 mod group_commit;
 mod http;
+pub mod journal;
 pub mod json;
 pub mod limiter;
 pub mod master_key;

@@ -36,6 +36,10 @@ pub struct Metrics {
     pub certificate_expiry: Gauge,
     pub last_backup: Gauge,
     pub backup_failures: Counter,
+    pub journal_enabled: Gauge,
+    pub journal_complete: Gauge,
+    pub journal_failures: Counter,
+    pub journal_sync: Histogram,
 }
 
 /// The series of one route that every request to it touches.
@@ -98,6 +102,19 @@ impl Metrics {
                 "When the last saved backup was taken; 0 if there is none",
             ),
             backup_failures: counter("apgs_backup_failures_total", "Scheduled backups that failed"),
+            journal_enabled: gauge("apgs_journal_enabled", "1 if backup.journal is set"),
+            journal_complete: gauge(
+                "apgs_journal_complete",
+                "1 while a saved backup and the journal hold every change",
+            ),
+            journal_failures: counter(
+                "apgs_journal_failures_total",
+                "Times that the journal stopped",
+            ),
+            journal_sync: histogram(
+                "apgs_journal_sync_seconds",
+                "Time to write and sync the journal",
+            ),
             recorder: Arc::new(recorder),
         }
     }

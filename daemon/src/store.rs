@@ -1,5 +1,6 @@
 //! The store interface. A store sees only keyed hashes and sealed values.
 
+mod checksum;
 mod holds;
 mod postgres;
 mod sled;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
+pub use self::checksum::Checksum;
 pub use self::postgres::PostgresStore;
 pub use self::sled::SledStore;
 use crate::config::Config;
@@ -72,6 +74,9 @@ pub trait Store: Send + Sync {
         false
     }
 
+    /// Tells `log` of every commit from now on. Only sled does; PostgreSQL has a log of its own.
+    fn log_commits_to(&self, _log: Arc<dyn CommitLog>) {}
+
     /// The last known condition; this costs nothing.
     fn health(&self) -> Health;
 
@@ -80,6 +85,15 @@ pub trait Store: Send + Sync {
 
     /// Finishes pending work and lets go of the files.
     async fn close(&self);
+}
+
+/// Hears of each commit before the store makes it. Commits wait for it, and it cannot refuse one.
+pub trait CommitLog: Send + Sync {
+    /// The store's checksum before the first commit.
+    fn begin(&self, position: Checksum);
+
+    /// The net effect of the commits that share one sync, and the checksum that it leads to.
+    fn append(&self, writes: Vec<Write>, after: Checksum);
 }
 
 /// A record's kind, then a keyed hash.
@@ -94,6 +108,9 @@ impl Key {
 
 /// A sealed record.
 pub type Value = Arc<[u8]>;
+
+/// A key with its new value, or with none if the record is removed.
+pub type Write = (Key, Option<Value>);
 
 /// Records in key order.
 pub type Page = Vec<(Key, Value)>;
@@ -187,7 +204,7 @@ pub enum StoreError {
         "the store has format {0}, from a newer version, and was left untouched; upgrade apgsd"
     )]
     Newer(u32),
-    #[error("the store is damaged: {0}; restore a backup (see docs/operations.md)")]
+    #[error("the store is damaged: {0}; restore a backup (see docs/backup.md)")]
     Damaged(String),
     #[error("{0}")]
     WrongKey(String),

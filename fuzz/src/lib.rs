@@ -21,12 +21,13 @@ mod audit;
 mod backups;
 mod card;
 mod imports;
+mod journals;
 mod records;
 mod requests;
 mod rules;
 mod sites;
 
-targets!(audit, backups, card, imports, records, requests, rules, sites);
+targets!(audit, backups, card, imports, journals, records, requests, rules, sites);
 
 /// A seed whose first byte chooses among a target's parsers.
 fn tagged(tag: u8, bytes: impl AsRef<[u8]>) -> Vec<u8> {

@@ -1,7 +1,7 @@
 //! Backups, restores and the store's check.
 
 use std::fs;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -12,11 +12,13 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryKey;
 use apgs_protocol::reply::Done;
 use apgs_tests::phone::Phone;
+use apgs_tests::postgres::Postgres;
 use apgs_tests::raw::{ANSWER, PASSPHRASE, User, code, new_entry, question};
-use apgs_tests::{Daemon, admin, binary, wire};
+use apgs_tests::{Daemon, admin, binary, eventually, wire};
 use apgsd::audit::Segment;
 use apgsd::store::{Change, Commit, Expect};
 use apgsd::table::{Record, Site};
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
 const DAY: Duration = Duration::from_hours(24);
@@ -370,6 +372,88 @@ fn the_schedule_keeps_the_newest_and_the_metric_follows() {
     daemon.admin(&["backup", "by-hand"]).ok();
     let age = metric(&daemon, "apgs_last_backup_timestamp_seconds") - taken;
     assert_eq!(age, (3 * DAY).as_secs_f64());
+}
+
+#[test]
+fn a_node_that_has_lost_the_turn_still_removes_its_old_backups() {
+    let database = Postgres::start();
+    let settings = format!("backup = {{ directory = 'kept', keep = 3 }}\n{}", database.settings());
+    let mut first = Daemon::embedded(&settings);
+    let kept = |node: &Daemon| fs::read_dir(node.dir().join("kept")).unwrap().count();
+    first.advance(Duration::ZERO);
+    first.advance(DAY);
+    let mut second = first.peer();
+    first.stop();
+    second.launch();
+    second.advance(DAY + DAY / 12);
+    first.launch();
+    for expected in [[2, 1], [1, 2], [0, 3], [0, 3]] {
+        first.advance(DAY / 48);
+        assert_eq!([&first, &second].map(kept), expected);
+        second.advance(DAY);
+    }
+}
+
+#[test]
+fn a_restore_says_where_the_audit_log_ends_and_status_knows_its_backup() {
+    let mut daemon = Daemon::embedded("");
+    let user = User::register(&daemon);
+    let taken = daemon.admin_json(&["backup", "saved"])["time"].take();
+    daemon.advance(DAY);
+    user.create(SITE).unwrap();
+    let (end, log) = (daemon.audit().pop().unwrap().time, daemon.dir().join("audit"));
+    let copy = Segment::list(&log).unwrap().into_iter();
+    let copy: Vec<_> = copy.map(|file| (fs::read(&file.path).unwrap(), file.path)).collect();
+    daemon.advance(DAY);
+    user.rekey_to(&user.with_new_card()).unwrap();
+
+    lose_store(&mut daemon);
+    daemon.admin(&["restore", "saved"]).exits(0, "with a stop; if the server ran after that");
+    fs::remove_dir_all(&log).unwrap();
+    fs::create_dir(&log).unwrap();
+    copy.iter().for_each(|(bytes, path)| fs::write(path, bytes).unwrap());
+    // The first attempt's own records do not make the log reach further.
+    for _ in 0..2 {
+        fs::remove_dir_all(daemon.dir().join("data")).unwrap();
+        let warnings = daemon.admin_json(&["restore", "saved"])["warnings"].to_string();
+        assert!(warnings.contains(&format!("ends at {end}; ")), "{warnings}");
+        assert!(warnings.contains("a replaced card"), "{warnings}");
+    }
+    daemon.launch();
+    assert_eq!(daemon.admin_json(&["status"])["last_backup"], taken);
+}
+
+#[test]
+fn an_interrupted_backup_leaves_no_partial_file() {
+    let mut daemon = Daemon::start();
+    let folder = daemon.dir().join("out");
+    fs::create_dir(&folder).unwrap();
+    let (count, config) = (|| fs::read_dir(&folder).unwrap().count(), daemon.config_path());
+    let begin = || {
+        let before = count();
+        // Whatever started the tests may have had some signals ignored.
+        let mut command = Command::new("env");
+        command.arg("--default-signal").arg(binary("adminctl")).arg("--config").arg(&config);
+        command.arg("backup").arg(folder.join("saved")).stdout(Stdio::null());
+        let running = command.spawn().unwrap();
+        eventually("the draft", || (count() > before).then_some(()));
+        running
+    };
+    // A stopped daemon keeps each backup waiting.
+    let pid = Pid::from_child(daemon.process());
+    kill_process(pid, Signal::STOP).unwrap();
+    let mut patient = begin();
+    for (signal, left) in [(Signal::INT, 1), (Signal::TERM, 1), (Signal::HUP, 1), (Signal::KILL, 2)]
+    {
+        let mut running = begin();
+        kill_process(Pid::from_child(&running), signal).unwrap();
+        assert!(!running.wait().unwrap().success());
+        assert_eq!(count(), left, "{signal:?}");
+    }
+    kill_process(pid, Signal::CONT).unwrap();
+    assert!(patient.wait().unwrap().success());
+    daemon.admin(&["backup", "out/saved"]).ok();
+    assert_eq!(count(), 1);
 }
 
 #[test]

@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 
 pub use self::account::{AccountView, Action, Filter, State, Who};
 use crate::audit::Timestamp;
+use crate::journal::JournalStatus;
 use crate::master_key::KeyId;
 use crate::tls::Pem;
 
@@ -68,6 +69,8 @@ pub struct Status {
     pub keys: Vec<KeyView>,
     pub certificate_expires: Timestamp,
     pub last_backup: Option<Timestamp>,
+    /// Absent without `backup.journal`.
+    pub journal: Option<JournalStatus>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::format::MAGIC;
+use super::signals;
 use crate::files::{self, FileError, cannot};
 
 /// Removes its file unless it is finished.
@@ -17,13 +18,28 @@ pub struct Draft {
 impl Draft {
     /// Only an older backup at `path` will be replaced.
     pub fn create(path: &Path) -> Result<Self, FileError> {
+        Self::create_as(draft_path(path), path)
+    }
+
+    /// The same for a command, whose draft also goes when a signal ends the process.
+    pub fn create_for_command(path: &Path) -> Result<Self, FileError> {
+        let draft = draft_path(path);
+        signals::remove_on_signal(draft.clone()).map_err(cannot("write", path))?;
+        let (folder, name) = (files::parent(path), path.file_name().unwrap_or_default());
+        remove_abandoned(folder, |target| name == target);
+        Self::create_as(draft, path)
+    }
+
+    fn create_as(draft: PathBuf, path: &Path) -> Result<Self, FileError> {
         if !is_replaceable(path) {
             let problem = "something that is not a backup has this name; name a new file";
             return Err(cannot("write", path)(io::Error::other(problem)));
         }
-        let draft = path.with_added_extension(format!("{:08x}.partial", rand::random::<u32>()));
         let file = files::private_file().create_new(true).open(&draft);
-        Ok(Self { file: file.map_err(cannot("write", path))?, draft, path: path.to_owned() })
+        let file = file.map_err(cannot("write", path))?;
+        // Shows that it is not abandoned. Where nothing can be locked, nothing is taken for that.
+        let _ = file.try_lock();
+        Ok(Self { file, draft, path: path.to_owned() })
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), FileError> {
@@ -41,6 +57,27 @@ impl Drop for Draft {
     fn drop(&mut self) {
         let _ = fs::remove_file(&self.draft);
     }
+}
+
+/// Removes the drafts that a kill or a power cut has left, of the files that `is_ours` accepts.
+pub(super) fn remove_abandoned(folder: &Path, is_ours: impl Fn(&str) -> bool) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_str().and_then(target_of).is_some_and(&is_ours)
+            && entry.file_type().is_ok_and(|kind| kind.is_file())
+            && File::open(entry.path()).is_ok_and(|file| file.try_lock_shared().is_ok())
+        {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
+fn draft_path(path: &Path) -> PathBuf {
+    path.with_added_extension(format!("{:08x}.partial", rand::random::<u32>()))
+}
+
+fn target_of(draft: &str) -> Option<&str> {
+    let (target, number) = draft.strip_suffix(".partial")?.rsplit_once('.')?;
+    (number.len() == 8 && u32::from_str_radix(number, 16).is_ok()).then_some(target)
 }
 
 fn is_replaceable(path: &Path) -> bool {

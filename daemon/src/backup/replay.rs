@@ -1,11 +1,13 @@
-//! What the audit logs say has happened to each account since a backup.
+//! What the audit logs, and a journal past the part played, say has happened to each account
+//! since a backup.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use apgs_protocol::problem::Code;
 
-use crate::audit::{AuditError, Event, Merged, Reader, Record, Timestamp};
+use super::log_end::{LogEnd, UNKNOWN_AFTER};
+use crate::audit::{AuditError, Event, Line, Merged, Reader, Record, Timestamp};
 use crate::master_key::MasterKeys;
 use crate::table::{Account, AccountId};
 
@@ -20,6 +22,7 @@ const LONGEST_SKEW: u64 = 60_000;
 pub(super) struct History {
     pub changes: BTreeMap<AccountId, Vec<Change>>,
     pub warnings: Vec<String>,
+    pub ends: Vec<LogEnd>,
     /// The restores seen so far that came after the backup.
     restores: u32,
 }
@@ -51,29 +54,44 @@ pub(super) enum Standing {
 }
 
 impl History {
-    /// Believes only records whose MAC is right: a forged line could erase an account.
+    /// Believes only records whose MAC is right: a forged line could erase an account. `backup` is
+    /// the moment that the store is brought to, by the backup or by a journal played over it.
     pub fn read(
         folders: &[PathBuf],
         keys: &MasterKeys,
         backup: Timestamp,
+        has_journal: bool,
     ) -> Result<Self, AuditError> {
         let (mut history, mut readers) = (Self::default(), Vec::new());
         for folder in folders {
             let oldest = Reader::new(folder).next_line()?.map(|line| line.record.time);
-            if oldest.is_none_or(|oldest| oldest > backup) {
+            if oldest.map_or(!has_journal, |oldest| oldest > backup) {
                 history.warnings.push(format!(
-                    "the audit log in {} does not reach back to the backup, so purges, freezes \
+                    "the audit log in {} does not reach back to the {}, so purges, freezes \
                      and re-keyings since then may have been undone",
-                    folder.display()
+                    folder.display(),
+                    if has_journal { "last change that was played" } else { "backup" }
                 ));
             }
             let start = Timestamp(backup.0.saturating_sub(CLOCK_MARGIN));
             readers.push(Reader::new(folder).since(start)?.checked_with(keys.clone()));
+            history.ends.push(LogEnd::new(folder.clone()));
         }
 
-        let mut lines = Merged::new(readers);
-        while let Some((_, line)) = lines.next_line()? {
-            history.note(&line.record, backup);
+        let (mut lines, mut is_played) = (Merged::new(readers), has_journal);
+        while let Some((log, Line { record, .. })) = lines.next_line()? {
+            is_played &= record.time < backup;
+            if is_played && record.event == Event::Start {
+                // What was recorded before this start and is not in the journal was never made.
+                history.changes.clear();
+            }
+            history.note(&record, backup);
+            history.ends[log].note(&record);
+        }
+        for end in history.ends.iter().filter(|end| !end.is_stop) {
+            if end.time.is_some() && !has_journal {
+                history.warnings.push(format!("{end}; {UNKNOWN_AFTER}"));
+            }
         }
         for (folder, reader) in folders.iter().zip(lines.readers()) {
             if reader.flaws() > 0 {
@@ -84,6 +102,21 @@ impl History {
             }
         }
         Ok(history)
+    }
+
+    /// Adds a change that led to `revision`, with `restores` between the backup and it.
+    pub fn add(
+        &mut self,
+        account: AccountId,
+        event: Event,
+        (restores, revision): (u32, u64),
+        time: Timestamp,
+    ) {
+        let changes = self.changes.entry(account).or_default();
+        // Nodes' clocks can disagree on the order; revisions cannot.
+        let at =
+            changes.partition_point(|old| (old.restores, old.revision) <= (restores, revision));
+        changes.insert(at, Change { event, restores, revision, time });
     }
 
     fn note(&mut self, record: &Record, backup: Timestamp) {
@@ -100,11 +133,7 @@ impl History {
             (Some(revision), true) => {
                 let changes = self.changes.entry(account).or_default();
                 changes.retain(|old| old.event != Event::Erase || old.revision > revision);
-                // Nodes' clocks can disagree on the order; revisions cannot.
-                let restores = self.restores;
-                let at = changes
-                    .partition_point(|old| (old.restores, old.revision) <= (restores, revision));
-                changes.insert(at, Change { event, restores, revision, time });
+                self.add(account, event, (self.restores, revision), time);
             }
             // A commit that timed out may have landed, and given-up secrets must not pass unseen.
             (Some(_), false)

@@ -1,4 +1,4 @@
-//! Filling an empty store from a backup.
+//! Filling an empty store from a backup, and from the journal that follows it.
 //!
 //! A marker goes in first, and gives way to [`Meta`] last. In between no daemon will serve the
 //! store, and another restore may clear it and start over.
@@ -8,33 +8,43 @@ use std::fs::File;
 use std::io::Seek;
 use std::path::{Path, PathBuf};
 
-use apgs_protocol::reply::Restoration;
 use serde::Serialize;
 
+use super::load::{Loader, open_archived};
 use super::replay::{History, Since, Standing, is_lost};
-use super::{Contents, Reader, verify};
+use super::{Contents, LogEnd, Reader, note_saved, unplayed, verify};
 use crate::admin::message::Failure;
 use crate::admin::offline::with_table;
 use crate::admin::socket::own_uid;
-use crate::audit::{Event, MissingAnchor};
+use crate::audit::{Event, MissingAnchor, Timestamp};
 use crate::clock::{SystemClock, millis};
 use crate::config::Config;
 use crate::files::cannot;
+use crate::journal::{Commits, Playback, Played};
 use crate::master_key::MasterKeys;
 use crate::service::{Actor, Service, Transition};
 use crate::startup::assemble_around;
-use crate::store::{Change, Commit, Expect, StoreError};
-use crate::table::{
-    Account, AccountId, Meta, PendingPurge, Record, Restoring, SmsCode, Stored, Table,
-};
+use crate::store::StoreError;
+use crate::table::{AccountId, Meta, PendingPurge, Record, Restoring, Stored, Table};
 
-const BATCH_RECORDS: usize = 1024;
-const BATCH_BYTES: usize = 2 << 20;
+const PAGE: usize = 1024;
+
+/// What a restore reads, besides this node's audit log.
+pub struct Sources<'a> {
+    pub backup: &'a Path,
+    pub journal: Option<&'a Path>,
+    /// Where to stop playing the journal.
+    pub until: Option<Timestamp>,
+    /// The audit folders of other nodes.
+    pub other_logs: &'a [PathBuf],
+}
 
 /// What was restored, and how it differs from the backup and from what was lost.
 #[derive(Serialize)]
 pub struct Restored {
     pub backup: Contents,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub journal: Option<Played>,
     pub erased: Vec<AccountId>,
     /// Each with a whole new grace period.
     pub purging: Vec<AccountId>,
@@ -47,38 +57,54 @@ pub struct Restored {
     pub lost_changes: Vec<AccountId>,
     pub lost_accounts: Vec<AccountId>,
     pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub log_ends: Vec<LogEnd>,
 }
 
-/// `other_logs` are the audit folders of other nodes. `progress` hears the bytes read so far,
-/// which come to twice the file's size.
+/// `progress` hears the bytes of the backup read so far, which come to twice its size.
 pub async fn restore(
     config: &Config,
-    path: &Path,
-    other_logs: &[PathBuf],
+    sources: Sources<'_>,
     mut progress: impl FnMut(u64),
 ) -> Result<Restored, Failure> {
-    let keys = MasterKeys::read(&config.path(&config.master_key))?;
+    let (keys, path) = (MasterKeys::read(&config.path(&config.master_key))?, sources.backup);
     let mut file = File::open(path).map_err(cannot("read", path))?;
     let contents = verify(&file, &keys, &mut progress)?;
     let size = file.stream_position().map_err(cannot("read", path))?;
     file.rewind().map_err(cannot("reread", path))?;
-    let logs = [std::slice::from_ref(&config.audit.directory), other_logs].concat();
-    let history = History::read(&logs, &keys, contents.time)?;
+    let plan = |folder| Playback::plan(folder, &keys, contents.moment(), sources.until);
+    let mut playback = sources.journal.map(plan).transpose()?;
+    let played = playback.as_ref().map(|playback| playback.played);
+    let reached = played.map_or(contents.time, |played| played.time);
+    let logs = [std::slice::from_ref(&config.audit.directory), sources.other_logs].concat();
+    let mut history = History::read(&logs, &keys, reached, played.is_some())?;
 
     with_table(config, async |table, metrics| {
         ensure_restorable(&table).await?;
-        let (meta, clock) = (contents.meta.clone(), SystemClock::shared());
+        let later = playback.as_ref().and_then(|playback| playback.meta.as_ref());
+        let later = later.and_then(|sealed| open_archived(&table, &Meta::KEY, sealed));
+        let (meta, clock) = (later.unwrap_or(contents.meta.clone()), SystemClock::shared());
         let service =
             assemble_around(&meta, config.clone(), table, MissingAnchor::Expected, clock, metrics)?;
         let actor = Actor::Operator { uid: own_uid() };
         let outcome = async {
             service.audit.record_durably(actor.record(Event::Restore).outcome("started")).await?;
             let marker = begin(&service.table).await?;
-            let mut reader = Reader::open(&file, &keys)?;
-            let times = [millis(service.clock.wall()), contents.time.0];
-            load(&service.table, &mut reader, times, |read| progress(size + read)).await?;
+            let now = Timestamp(millis(service.clock.wall()));
+            let loader = Loader::new(&service.table, now, reached);
+            let reader = Reader::open(&file, &keys)?;
+            load(loader, reader, playback.as_mut(), |read| progress(size + read)).await?;
+
+            let unplayed = match playback {
+                Some(playback) => Some(playback.unplayed()),
+                None => overlooked_journal(config, &keys, &contents, &mut history.warnings),
+            };
+            if let Some(commits) = unplayed {
+                unplayed::add_to_history(&mut history, &service.table, commits).await?;
+            }
             let restored = replay(&service, actor, history, contents).await?;
             service.table.store().scrub(true).await?;
+            note_saved(&service, restored.backup.time, None)?;
 
             let record = actor.record(Event::Restore).count(restored.backup.accounts as usize);
             service.audit.record_durably(record).await?;
@@ -86,13 +112,31 @@ pub async fn restore(
             let mut changes = service.table.transaction();
             changes.remove(&marker).create(Meta::KEY, &Meta { service_time, wall_time, ..meta });
             changes.commit().await?;
-            Ok(restored)
+            Ok(Restored { journal: played, ..restored })
         }
         .await;
         service.audit.close();
         outcome
     })
     .await
+}
+
+/// The configured journal, if it goes on from the backup although the operator has not named it.
+fn overlooked_journal(
+    config: &Config,
+    keys: &MasterKeys,
+    backup: &Contents,
+    warnings: &mut Vec<String>,
+) -> Option<Commits> {
+    let folder = config.backup.journal.as_ref()?;
+    let commits = || Commits::after(folder, keys, backup.moment()).ok();
+    commits()?.flatten().find(|commit| !commit.writes.is_empty())?;
+    warnings.push(format!(
+        "the journal has later changes, which were not played; to keep them, move \
+         store.directory away again and restore with --journal {}",
+        folder.display()
+    ));
+    commits()
 }
 
 async fn ensure_restorable(table: &Table) -> Result<(), Failure> {
@@ -116,7 +160,7 @@ async fn begin(table: &Table) -> Result<Stored<Restoring>, Failure> {
     for &kind in crate::table::KINDS.iter().filter(|&&kind| kind != Restoring::KIND) {
         loop {
             let mut changes = table.transaction();
-            for (key, _) in table.store().scan(kind, None, BATCH_RECORDS).await? {
+            for (key, _) in table.store().scan(kind, None, PAGE).await? {
                 changes.delete(key);
             }
             if changes.is_empty() {
@@ -129,41 +173,23 @@ async fn begin(table: &Table) -> Result<Stored<Restoring>, Failure> {
 }
 
 async fn load(
-    table: &Table,
-    reader: &mut Reader<&File>,
-    [time, backup_time]: [u64; 2],
+    mut loader: Loader<'_>,
+    mut backup: Reader<&File>,
+    journal: Option<&mut Playback>,
     mut progress: impl FnMut(u64),
 ) -> Result<(), Failure> {
-    let (sealer, mut changes, mut bytes) = (table.sealer(), Vec::new(), 0);
-    let commit = |changes| table.store().commit(Commit { changes, ..Commit::default() });
-    while let Some((key, sealed)) = reader.next_record()? {
-        // A code may have been used since, and is quickly asked for again.
-        if matches!(key.kind(), Meta::KIND | SmsCode::KIND) {
-            continue;
-        }
-        // A damaged record stays one, so that its owner is told so, and not that there is none.
-        let value = sealer.open_archived(&key, &sealed).map_or(sealed, |plaintext| {
-            let account = (key.kind() == Account::KIND).then(|| postcard::from_bytes(&plaintext));
-            match account {
-                Some(Ok(account @ Account { revision, .. })) => {
-                    let restored = Some(Restoration { time, backup_time, revision });
-                    sealer.seal_record(&key, &Account { restored, ..account })
-                }
-                _ => sealer.seal(&key, &plaintext),
+    while let Some((key, sealed)) = backup.next_record()? {
+        loader.write(key, Some(sealed)).await?;
+        progress(backup.bytes_read);
+    }
+    if let Some(journal) = journal {
+        while let Some(commit) = journal.next_commit()? {
+            for (key, sealed) in commit.writes {
+                loader.write(key, sealed).await?;
             }
-        });
-        bytes += value.len();
-        changes.push(Change { key, expect: Expect::Anything, value: Some(value) });
-        if changes.len() >= BATCH_RECORDS || bytes >= BATCH_BYTES {
-            commit(std::mem::take(&mut changes)).await?;
-            bytes = 0;
-            progress(reader.bytes_read);
         }
     }
-    if !changes.is_empty() {
-        commit(changes).await?;
-    }
-    Ok(())
+    Ok(loader.finish().await?)
 }
 
 async fn replay(
@@ -172,7 +198,7 @@ async fn replay(
     history: History,
     backup: Contents,
 ) -> Result<Restored, Failure> {
-    let mut report = Restored::new(backup, history.warnings);
+    let mut report = Restored::new(backup, history.warnings, history.ends);
     let mut ids: BTreeSet<_> = history.changes.keys().copied().collect();
     let mut purges = service.table.pages::<PendingPurge>();
     while let Some(page) = purges.next().await? {
@@ -220,13 +246,14 @@ async fn replay(
 }
 
 impl Restored {
-    fn new(backup: Contents, mut warnings: Vec<String>) -> Self {
+    fn new(backup: Contents, mut warnings: Vec<String>, log_ends: Vec<LogEnd>) -> Self {
         if backup.unreadable > 0 {
             let count = backup.unreadable;
             warnings.push(format!("{count} records were damaged before the backup was taken"));
         }
         Self {
             backup,
+            journal: None,
             erased: Vec::new(),
             purging: Vec::new(),
             frozen: Vec::new(),
@@ -236,6 +263,7 @@ impl Restored {
             lost_changes: Vec::new(),
             lost_accounts: Vec::new(),
             warnings,
+            log_ends,
         }
     }
 }

@@ -6,8 +6,9 @@ use serde::Serialize;
 
 use super::{BackupError, Reader};
 use crate::audit::Timestamp;
+use crate::journal::Moment;
 use crate::master_key::{KeyId, MasterKeys};
-use crate::store::StoreError;
+use crate::store::{Checksum, StoreError};
 use crate::table::{Account, Meta, Record, Sealer, index_check, is_well_formed};
 
 #[derive(Serialize)]
@@ -21,6 +22,15 @@ pub struct Contents {
     pub unreadable: u64,
     #[serde(skip)]
     pub(super) meta: Meta,
+    #[serde(skip)]
+    checksum: Checksum,
+}
+
+impl Contents {
+    /// Where a journal goes on from.
+    pub fn moment(&self) -> Moment {
+        Moment { time: self.time, checksum: self.checksum }
+    }
 }
 
 /// `progress` hears the bytes read so far.
@@ -32,8 +42,10 @@ pub fn verify(
     let mut reader = Reader::open(source, keys)?;
     let sealer = Sealer::new(keys.clone(), keys.newest().id);
     let (mut records, mut accounts, mut entries, mut unreadable, mut meta) = (0, 0, 0, 0, None);
+    let mut checksum = Checksum::default();
     while let Some((key, sealed)) = reader.next_record()? {
         records += 1;
+        checksum.add(&key, &sealed);
         progress(reader.bytes_read);
         let plaintext = match sealer.open_archived(&key, &sealed) {
             Ok(plaintext) if is_well_formed(key.kind(), &plaintext) => plaintext,
@@ -64,5 +76,6 @@ pub fn verify(
         entries,
         unreadable,
         meta,
+        checksum,
     })
 }

@@ -34,7 +34,8 @@ use self::writer::Writer;
 use super::holds::Holds;
 use super::spent::SpentSet;
 use super::{
-    Commit, Condition, Health, Hold, Key, Page, Snapshot, Spend, Store, StoreError, Value, Window,
+    Commit, CommitLog, Condition, Health, Hold, Key, Page, Snapshot, Spend, Store, StoreError,
+    Value, Window,
 };
 use crate::config::Config;
 use crate::files::{self, cannot};
@@ -161,6 +162,12 @@ impl Store for SledStore {
 
     fn accepted_loss(&self) -> bool {
         self.engine.accepted_loss
+    }
+
+    fn log_commits_to(&self, log: Arc<dyn CommitLog>) {
+        let mut state = self.engine.state.lock();
+        log.begin(state.summary.checksum);
+        state.log = Some(log);
     }
 
     fn health(&self) -> Health {

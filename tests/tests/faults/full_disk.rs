@@ -1,4 +1,4 @@
-//! The store and the audit log on a small tmpfs, in a mount namespace of their own.
+//! The store and the audit log, or the journal, on a small tmpfs, in a mount namespace of their own.
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 use apgs_protocol::problem::Code;
-use apgs_tests::raw::{User, code};
+use apgs_tests::raw::{User, code, new_entry};
 use apgs_tests::{Daemon, eventually};
 
 use crate::assert_audit_verifies;
@@ -65,6 +65,36 @@ fn with_the_reserve_gone_too_no_guess_is_answered_and_room_brings_everything_bac
     disk.assert_audit_verifies(&daemon);
 }
 
+#[test]
+fn with_the_journals_disk_full_writes_go_on_and_room_brings_a_new_backup_and_journal() {
+    let (disk, mut daemon) =
+        Disk::for_daemon("backup = { directory = 'disk/backups', journal = 'disk/journal' }");
+    let wait_for = |daemon: &Daemon, state: &str| {
+        let is_reached = || daemon.admin_json(&["status"])["journal"]["state"] == state;
+        eventually(state, || is_reached().then_some(()));
+    };
+    let user = User::register(&daemon);
+    wait_for(&daemon, "good");
+    disk.fill();
+    // More than what is left of the file's last block.
+    let entries: Vec<_> = (0..50).map(|site| new_entry(&format!("{site}.example"))).collect();
+    user.put(1, &entries).unwrap();
+    daemon.admin(&["status"]).exits(0, "No space left");
+
+    disk.free();
+    wait_for(&daemon, "good");
+    let password = user.create(SITE).unwrap();
+    daemon.kill();
+    fs::remove_dir_all(daemon.dir().join("data")).unwrap();
+    let backups = fs::read_dir(disk.path.join("backups")).unwrap();
+    let newest = backups.map(|entry| entry.unwrap().path()).max().unwrap();
+    let [backup, journal] = [newest, disk.path.join("journal")].map(|it| it.display().to_string());
+    daemon.admin(&["restore", &backup, "--journal", &journal]).ok();
+    daemon.admin(&["store", "check"]).exits(0, "51 entries");
+    daemon.launch();
+    assert_eq!(user.password(SITE).unwrap(), Some(password));
+}
+
 struct Disk {
     /// Keeps the namespace alive between starts of the daemon.
     keeper: Child,
@@ -74,10 +104,15 @@ struct Disk {
 
 impl Disk {
     fn with_daemon() -> (Self, Daemon) {
-        let mut daemon = Daemon::prepare(
+        Self::for_daemon(
             "store = { directory = 'disk/data', reserve = '16MiB' }\naudit.directory = 'disk/audit'\n\
              limits = { account_burst = 100000, address_burst = 100000 }",
-        );
+        )
+    }
+
+    /// The disk is the daemon's folder `disk`.
+    fn for_daemon(settings: &str) -> (Self, Daemon) {
+        let mut daemon = Daemon::prepare(settings);
         let mount = daemon.dir().join("disk");
         fs::create_dir(&mount).unwrap();
         let is_root = rustix::process::geteuid().is_root();

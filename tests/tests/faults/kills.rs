@@ -1,6 +1,7 @@
 //! SIGKILL at random moments under mixed writes, and at each step of the rebuild that erases.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, io, thread};
@@ -24,7 +25,8 @@ use crate::{assert_audit_verifies, dice, rounds};
 const SETTINGS: &str = "limits = { account_burst = 1000000, address_burst = 1000000, \
                         address_emergencies_per_day = 1000000 }\n\
                         sms = { codes_per_address_per_day = 1000000, codes_per_day = 1000000 }\n\
-                        accounts = { purge_grace = 0, challenge_life = '10m' }\naudit.file_size = '64KiB'";
+                        accounts = { purge_grace = 0, challenge_life = '10m' }\naudit.file_size = '64KiB'\n\
+                        backup = { directory = 'backups', journal = 'journal' }";
 
 #[test]
 fn random_kills_lose_nothing_acknowledged_and_leave_nothing_half_done() {
@@ -32,6 +34,7 @@ fn random_kills_lose_nothing_acknowledged_and_leave_nothing_half_done() {
     let mut writers: Vec<_> = (0..4).map(|number| Writer::new(&daemon, number)).collect();
     let (mut dice, rounds) = (dice(99), rounds(12));
     let (mut erased, mut rebuilds_cut) = (0, 0);
+    let (mut backup, mut restores) = (backup_for_journal(&daemon), 0);
     for round in 1..=rounds {
         // The rebuild starts at the daemon's first tick, a second in.
         let awaits_rebuild = round % 10 == 0;
@@ -56,8 +59,18 @@ fn random_kills_lose_nothing_acknowledged_and_leave_nothing_half_done() {
             kill_while_starting(&daemon, Duration::from_micros(dice.random_range(0..150_000)));
         }
 
+        // The disk dies too, and the journal must carry all the kills since the backup.
+        let loses_store = round % 5 == 0;
+        if loses_store {
+            restore_from_journal(&daemon, &backup);
+            restores += 1;
+        }
+
         daemon.launch();
         writers.iter_mut().for_each(Writer::check);
+        if loses_store {
+            backup = backup_for_journal(&daemon);
+        }
         if let Some(user) = doomed {
             assert_eq!(code(user.account()), Some(Code::NoAccount));
             erased += 1;
@@ -77,7 +90,7 @@ fn random_kills_lose_nothing_acknowledged_and_leave_nothing_half_done() {
     println!(
         "{rounds} kills under load and {} at start-up, {rebuilds_cut} of them in a rebuild; \
          acknowledged: {writes} writes ({} large), {guesses} wrong guesses, {erased} erasures; \
-         {} unanswered writes had been made whole; {} replays refused; {} audit records",
+         {restores} restores from the journal; {} unanswered writes had been made whole; {} replays refused; {} audit records",
         rounds / 4,
         total(|writer| writer.large),
         total(|writer| writer.unanswered),
@@ -118,6 +131,26 @@ fn a_kill_at_any_step_of_a_rebuild_loses_nothing_and_the_erasure_is_finished_lat
             });
         }
     });
+}
+
+/// Waits for the scheduled backup that a new journal calls for.
+fn backup_for_journal(daemon: &Daemon) -> PathBuf {
+    let is_good = || daemon.admin_json(&["status"])["journal"]["state"] == "good";
+    eventually("the backup", || is_good().then_some(()));
+    let backups = fs::read_dir(daemon.dir().join("backups")).unwrap();
+    backups.map(|entry| entry.unwrap().path()).max().unwrap()
+}
+
+/// Without the audit log, which is put back afterwards for the count of its records.
+fn restore_from_journal(daemon: &Daemon, backup: &Path) {
+    let path = |name| daemon.dir().join(name);
+    fs::rename(path("data"), path("data.old")).unwrap();
+    fs::rename(path("audit"), path("audit.old")).unwrap();
+    daemon.admin(&["restore", backup.to_str().unwrap(), "--journal", "journal"]).ok();
+    fs::remove_dir_all(path("audit")).unwrap();
+    fs::rename(path("audit.old"), path("audit")).unwrap();
+    fs::rename(path("data.old/audit-anchor"), path("data/audit-anchor")).unwrap();
+    fs::remove_dir_all(path("data.old")).unwrap();
 }
 
 fn generations(daemon: &Daemon) -> usize {

@@ -21,12 +21,12 @@ pub fn blob_sized_site(site: [u8; 16]) -> Vec<SealedEntry> {
 
 #[test]
 fn every_kind_of_change_is_synced_before_it_is_acknowledged() {
-    let mut daemon = traceable_daemon("");
+    let mut daemon = traceable_daemon("backup.journal = 'journal'");
     let user = User::unregistered(wire::Target::of(&daemon));
     let registration = json!(user.registration(user.verify_number(&daemon).unwrap())).to_string();
     let mut check = |request: Vec<u8>, expected| {
         let synced = synced_before_the_reply(&mut daemon, &request, expected);
-        for file in ["/store-1/db", ".jsonl"] {
+        for file in ["/store-1/db", ".jsonl", ".journal"] {
             assert!(synced.iter().any(|path| path.ends_with(file)), "{file}: {synced:?}");
         }
         synced
@@ -82,6 +82,72 @@ fn while_the_audit_log_cannot_sync_nothing_changes_and_no_guess_is_answered() {
     strace.detach();
     assert_eq!(eventually("recovery", || user.account().ok()).revision, 1);
     assert_audit_verifies(&daemon);
+}
+
+#[test]
+fn a_failed_sync_of_the_journal_raises_the_alarm_and_refuses_nothing() {
+    let mut daemon = traceable_daemon("backup.journal = 'journal'");
+    let user = User::register(&daemon);
+    daemon.admin(&["backup", "saved"]).ok();
+    let file = newest_journal_file(&daemon);
+    let _strace = fail_syncs_of(&mut daemon, &file);
+    user.create("example.com").unwrap();
+    assert!(daemon.log().contains("the journal has stopped"));
+    let state = || daemon.admin_json(&["status"])["journal"]["state"].take();
+    eventually("a new journal", || (state() == "needs-backup").then_some(()));
+}
+
+#[test]
+fn a_journal_whose_disk_hangs_is_left_behind_until_it_answers() {
+    let mut daemon = traceable_daemon("backup.journal = 'journal'");
+    let user = User::register(&daemon);
+    daemon.admin(&["backup", "saved"]).ok();
+    let file = newest_journal_file(&daemon);
+    let hang = ["-P", &file, "-e", "inject=fdatasync:delay_enter=600s"];
+    let strace = Strace::attach(&mut daemon, &hang);
+    for site in ["a.example", "b.example"] {
+        user.create(site).unwrap();
+    }
+    daemon.admin(&["status"]).exits(0, "does not answer");
+
+    drop(strace);
+    let state = || daemon.admin_json(&["status"])["journal"]["state"].take();
+    eventually("a new journal", || (state() == "needs-backup").then_some(()));
+    daemon.admin(&["backup", "later"]).ok();
+    user.create("c.example").unwrap();
+    let verify = |backup| daemon.admin(&["backup", "verify", backup, "--journal", "journal"]);
+    verify("saved").exits(1, "has a gap");
+    verify("later").exits(0, "1 commit,");
+}
+
+#[test]
+fn a_commit_that_only_the_journal_got_is_not_played_once_the_store_has_gone_on() {
+    let mut daemon = traceable_daemon("backup.journal = 'journal'");
+    let user = User::register(&daemon);
+    daemon.admin(&["backup", "saved"]).ok();
+    let update = user.update_of(1, &[new_entry("never.example")]);
+    let write = user.prepare(user.challenge(), Operation::Update, &update);
+    let file = newest_journal_file(&daemon);
+    let _strace = Strace::attach(&mut daemon, &["-P", &file, "-e", "inject=fdatasync:signal=KILL"]);
+    assert!(user.target.send(&write.bytes).is_err());
+    daemon.wait();
+    let verify = ["backup", "verify", "saved", "--journal", "journal"];
+    daemon.admin(&verify).exits(0, "1 commit,");
+
+    daemon.launch();
+    assert_eq!(daemon.admin_json(&["status"])["journal"]["state"], "good");
+    let password = user.create("example.com").unwrap();
+    daemon.kill();
+    std::fs::remove_dir_all(daemon.dir().join("data")).unwrap();
+    daemon.admin(&["restore", "saved", "--journal", "journal"]).exits(0, "1 commit,");
+    daemon.launch();
+    assert_eq!(user.password("example.com").unwrap(), Some(password));
+    daemon.admin(&["store", "check"]).exits(0, "with 1 entry");
+}
+
+fn newest_journal_file(daemon: &Daemon) -> String {
+    let files = std::fs::read_dir(daemon.dir().join("journal")).unwrap();
+    files.map(|entry| entry.unwrap().path().display().to_string()).max().unwrap()
 }
 
 fn fail_syncs_of(daemon: &mut Daemon, path: &str) -> Strace {

@@ -11,10 +11,9 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 use rustix::fs::Dir;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use crate::files::{self, cannot};
-use crate::store::{Key, Page, StoreError, Value};
+use crate::store::{Checksum, Key, Page, StoreError, Value};
 
 /// sled puts a page larger than a quarter of this into a file of its own. Part of the format.
 pub(super) const SEGMENT_SIZE: usize = 4 << 20;
@@ -45,25 +44,6 @@ pub(super) struct Summary {
     pub checksum: Checksum,
     /// Erasing commits whose traces may still be in these files.
     pub unscrubbed: u64,
-}
-
-/// A sum over all records, which does not depend on their order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Checksum(u128);
-
-impl Checksum {
-    pub fn add(&mut self, key: &Key, value: &[u8]) {
-        self.0 = self.0.wrapping_add(Self::of(key, value));
-    }
-
-    pub fn remove(&mut self, key: &Key, value: &[u8]) {
-        self.0 = self.0.wrapping_sub(Self::of(key, value));
-    }
-
-    fn of(key: &Key, value: &[u8]) -> u128 {
-        let digest = Sha256::new().chain_update(key.0).chain_update(value).finalize();
-        u128::from_le_bytes(std::array::from_fn(|index| digest[index]))
-    }
 }
 
 impl Database {

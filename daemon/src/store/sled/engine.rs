@@ -10,13 +10,13 @@ use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 use quick_cache::sync::Cache;
 
 use super::census::Census;
-use super::database::{Checksum, Database, Summary};
+use super::database::{Database, Summary};
 use super::head::{Head, HeadFile};
 use super::space::Space;
 use super::walk::Overwritten;
 use crate::config;
 use crate::files::cannot;
-use crate::store::{Health, Key, StoreError, Value};
+use crate::store::{Checksum, CommitLog, Health, Key, StoreError, Value};
 
 const STRIPES: usize = 256;
 
@@ -46,6 +46,7 @@ pub(super) struct State {
     pub summary: Summary,
     pub head: HeadFile,
     pub space: Space,
+    pub log: Option<Arc<dyn CommitLog>>,
     pub walks: Vec<Weak<Mutex<Overwritten>>>,
     /// Records written since sled last indexed its log, which it does only as it opens.
     pub unindexed: usize,
@@ -114,6 +115,7 @@ impl Engine {
                 summary,
                 head,
                 space,
+                log: None,
                 walks: Vec::new(),
                 unindexed: 0,
                 rebuilt_size: 0,

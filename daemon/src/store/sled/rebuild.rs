@@ -10,7 +10,7 @@ use super::database::{Database, Summary};
 use super::engine::{Engine, State, remove_other_generations};
 use super::head::Head;
 use super::walk::Walk;
-use crate::store::{Key, StoreError, Value};
+use crate::store::{StoreError, Write};
 
 /// New files are under twice their data. Left to sled, scattered writes take them to 15 times.
 const MOST_GROWTH: u64 = 4;
@@ -133,18 +133,16 @@ impl<'a> Successor<'a> {
 
     /// Up to `most` of the changed keys, with their present values. A key that is written again
     /// comes back. Holding the state keeps any write from being half done.
-    fn take_written(&self, _: &State, most: usize) -> Result<Vec<Written>, StoreError> {
+    fn take_written(&self, _: &State, most: usize) -> Result<Vec<Write>, StoreError> {
         let (old, mut overwritten) = (self.engine.database()?, self.walk.overwritten.lock());
         let present = |(key, _)| Ok((key, self.engine.peek(&old, &key)?));
         std::iter::from_fn(|| overwritten.pop_first()).take(most).map(present).collect()
     }
 
-    fn store(&self, written: &[Written], summary: &Summary) -> Result<(), StoreError> {
+    fn store(&self, written: &[Write], summary: &Summary) -> Result<(), StoreError> {
         self.database.apply(written.iter().map(|(key, value)| (key, value.as_ref())), summary)
     }
 }
-
-type Written = (Key, Option<Value>);
 
 #[cfg(test)]
 mod tests {
@@ -154,7 +152,7 @@ mod tests {
 
     use super::*;
     use crate::metrics::Metrics;
-    use crate::store::{Change, Commit, Expect, SledStore, Store};
+    use crate::store::{Change, Commit, Expect, Key, SledStore, Store, Value};
 
     /// A store, and what it should hold.
     struct Scene {

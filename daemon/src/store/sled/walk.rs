@@ -9,10 +9,10 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::database::{Checksum, Summary};
+use super::database::Summary;
 use super::engine::Engine;
 use super::head::Head;
-use crate::store::{Key, Page, StoreError, Value};
+use crate::store::{Checksum, Key, Page, StoreError, Value};
 
 /// Writes wait while a page is read.
 const PAGE: usize = 256;

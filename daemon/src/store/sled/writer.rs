@@ -126,6 +126,16 @@ impl Group {
             true
         });
 
+        // First, so that the store never holds what the log lacks; and before the fence, so that no
+        // read waits for it.
+        if let Some(log) = &state.log {
+            let changed = self.changes.iter().filter(|(_, (before, after))| before != after);
+            let writes: Vec<_> = changed.map(|(key, (_, after))| (*key, after.clone())).collect();
+            if !writes.is_empty() {
+                log.append(writes, self.summary.checksum);
+            }
+        }
+
         state.unindexed += self.changes.len();
         let _fence = engine.fence(self.changes.keys());
         let changes = self.changes.iter().map(|(key, (_, after))| (key, after.as_ref()));
