@@ -2,6 +2,7 @@
 
 mod command;
 mod cost;
+mod journal;
 mod latency;
 mod postgres;
 mod scale;
@@ -27,6 +28,8 @@ pub enum Scenario {
     Flood,
     /// Synced writes from 1 client and from 64
     Writes,
+    /// Writes and retrievals with the journal, against without
+    Journal,
     /// The whole `apgs get` process, against Argon2id alone
     Command,
     /// Ten times the accounts
@@ -70,6 +73,7 @@ pub fn run(plan: &Plan) -> Report {
             Scenario::Latency => latency::against_load(&server, plan, &mut report),
             Scenario::Flood => latency::beside_flood(&mut server, plan, &mut report),
             Scenario::Writes => cost::writes("", &server, plan, &mut report),
+            Scenario::Journal => journal::cost(plan, &mut report),
             Scenario::Command => command::get(&server, &mut report),
             Scenario::Large => scale::large(&server, plan, &mut report),
             Scenario::Postgres => postgres::one_node(plan, &mut report),

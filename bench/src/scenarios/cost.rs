@@ -64,34 +64,36 @@ pub fn retrievals(
     })
 }
 
-/// Each client writes to an account of its own.
 pub fn writes(prefix: &str, server: &Server, plan: &Plan, report: &mut Report) {
     let (span, rounds) = plan.rounds();
-    let rate = |clients| {
-        drive::block_on(async {
-            let mut writers = Vec::new();
-            let first = rand::random_range(1..server.owners.len() - CLIENTS);
-            for (owner, mut client) in
-                (first..).zip(connect(&server.target(), Protocol::Http1, clients).await)
-            {
-                let revision = client.look_up(&server.owners[owner], 0).await.unwrap();
-                writers.push((client, server.owners.clone(), owner, revision));
-            }
-            let write = async |(client, owners, owner, revision): &mut (
-                Client,
-                std::rc::Rc<[_]>,
-                usize,
-                u64,
-            )| {
-                *revision = client.write(&owners[*owner], *revision).await?.ok_or("a conflict")?;
-                Ok(())
-            };
-            closed_loop(writers, span / 2, || cpu_time(server.pid), write).await.per_second
-        })
-    };
+    let rate = |clients| write_rate(server, clients, span / 2);
     let rounds: Vec<_> = (0..rounds).map(|_| [rate(1), rate(CLIENTS)]).collect();
     let [alone, together] = [0, 1].map(|which| median(rounds.iter().map(|round| round[which])));
     report.add(&format!("{prefix}writes_per_second_1_client"), alone);
     report.add(&format!("{prefix}writes_per_second_64_clients"), together);
     report.add(&format!("{prefix}writes_ratio"), together / alone);
+}
+
+/// Writes a second. Each client writes to an account of its own.
+pub fn write_rate(server: &Server, clients: usize, span: Duration) -> f64 {
+    drive::block_on(async {
+        let mut writers = Vec::new();
+        let first = rand::random_range(1..server.owners.len() - CLIENTS);
+        for (owner, mut client) in
+            (first..).zip(connect(&server.target(), Protocol::Http1, clients).await)
+        {
+            let revision = client.look_up(&server.owners[owner], 0).await.unwrap();
+            writers.push((client, server.owners.clone(), owner, revision));
+        }
+        let write = async |(client, owners, owner, revision): &mut (
+            Client,
+            std::rc::Rc<[_]>,
+            usize,
+            u64,
+        )| {
+            *revision = client.write(&owners[*owner], *revision).await?.ok_or("a conflict")?;
+            Ok(())
+        };
+        closed_loop(writers, span, || cpu_time(server.pid), write).await.per_second
+    })
 }
