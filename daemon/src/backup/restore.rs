@@ -130,7 +130,8 @@ fn overlooked_journal(
 ) -> Option<Commits> {
     let folder = config.backup.journal.as_ref()?;
     let commits = || Commits::after(folder, keys, backup.moment()).ok();
-    commits()?.flatten().find(|commit| !commit.writes.is_empty())?;
+    // Service time is saved every minute, and is no loss.
+    commits()?.flatten().flat_map(|commit| commit.writes).find(|(key, _)| *key != Meta::KEY)?;
     warnings.push(format!(
         "the journal has later changes, which were not played; to keep them, move \
          store.directory away again and restore with --journal {}",

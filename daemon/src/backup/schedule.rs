@@ -105,7 +105,10 @@ impl Schedule {
             // With too few backups here, the others may be elsewhere, as they are after a restore.
             let elsewhere = surplus.is_empty().then_some(expired);
             let kept = kept.iter().map(|(time, _)| *time).chain([time]).chain(elsewhere);
-            journal.map_or(Ok(()), |journal| journal.prune(&kept.collect::<Vec<_>>()))
+            if let Some(Err(error)) = journal.map(|it| it.prune(&kept.collect::<Vec<_>>())) {
+                tracing::error!(%error, "the journal's old files stay until the next backup");
+            }
+            Ok::<_, FileError>(())
         })?;
         self.take_turn(settings.every.0 + PATIENCE).await?;
         Ok(())

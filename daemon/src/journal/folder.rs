@@ -44,12 +44,13 @@ pub(super) fn prune(
     backups: &[Timestamp],
     in_use: Name,
 ) -> Result<(), FileError> {
-    let files = list(folder)?.into_iter().map(|name| (name, Header::peek(&name.path_in(folder))));
-    let files: Vec<_> =
-        files.filter(|(_, header)| header.is_none_or(|it| it.server == server)).collect();
+    let with_time = |name: Name| match Header::peek(&name.path_in(folder)) {
+        Some(header) => (header.server == server).then_some((name, header.time)),
+        None => Some((name, Timestamp(name.0))),
+    };
+    let files: Vec<_> = list(folder)?.into_iter().filter_map(with_time).collect();
     let first_with = |is_wanted: &dyn Fn(u64) -> bool| {
-        let found = files.iter().find(|file| file.1.is_some_and(|it| is_wanted(it.time.seconds())));
-        found.map(|(name, _)| *name)
+        files.iter().find(|(_, time)| is_wanted(time.seconds())).map(|(name, _)| *name)
     };
     // A backup begins a file with its own time, which finds it even if the clock has been wrong.
     let first_needed = backups.iter().map(|time| time.seconds()).filter_map(|backup| {
