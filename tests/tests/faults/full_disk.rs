@@ -9,7 +9,7 @@ use apgs_protocol::problem::Code;
 use apgs_tests::raw::{User, code, new_entry};
 use apgs_tests::{Daemon, eventually};
 
-use crate::assert_audit_verifies;
+use crate::{assert_audit_verifies, newest_file, wait_for_journal};
 
 const SITE: &str = "example.com";
 
@@ -69,12 +69,8 @@ fn with_the_reserve_gone_too_no_guess_is_answered_and_room_brings_everything_bac
 fn with_the_journals_disk_full_writes_go_on_and_room_brings_a_new_backup_and_journal() {
     let (disk, mut daemon) =
         Disk::for_daemon("backup = { directory = 'disk/backups', journal = 'disk/journal' }");
-    let wait_for = |daemon: &Daemon, state: &str| {
-        let is_reached = || daemon.admin_json(&["status"])["journal"]["state"] == state;
-        eventually(state, || is_reached().then_some(()));
-    };
     let user = User::register(&daemon);
-    wait_for(&daemon, "good");
+    wait_for_journal(&daemon, "good");
     disk.fill();
     // More than what is left of the file's last block.
     let entries: Vec<_> = (0..50).map(|site| new_entry(&format!("{site}.example"))).collect();
@@ -82,13 +78,12 @@ fn with_the_journals_disk_full_writes_go_on_and_room_brings_a_new_backup_and_jou
     daemon.admin(&["status"]).exits(0, "No space left");
 
     disk.free();
-    wait_for(&daemon, "good");
+    wait_for_journal(&daemon, "good");
     let password = user.create(SITE).unwrap();
     daemon.kill();
     fs::remove_dir_all(daemon.dir().join("data")).unwrap();
-    let backups = fs::read_dir(disk.path.join("backups")).unwrap();
-    let newest = backups.map(|entry| entry.unwrap().path()).max().unwrap();
-    let [backup, journal] = [newest, disk.path.join("journal")].map(|it| it.display().to_string());
+    let backup = newest_file(&disk.path.join("backups"));
+    let journal = disk.path.join("journal").display().to_string();
     daemon.admin(&["restore", &backup, "--journal", &journal]).ok();
     daemon.admin(&["store", "check"]).exits(0, "51 entries");
     daemon.launch();

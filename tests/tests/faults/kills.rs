@@ -1,7 +1,6 @@
 //! SIGKILL at random moments under mixed writes, and at each step of the rebuild that erases.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, io, thread};
@@ -20,7 +19,7 @@ use serde_json::json;
 
 use crate::strace::{Strace, traceable_daemon};
 use crate::syncs::blob_sized_site;
-use crate::{assert_audit_verifies, dice, rounds};
+use crate::{assert_audit_verifies, dice, newest_file, rounds, wait_for_journal};
 
 const SETTINGS: &str = "limits = { account_burst = 1000000, address_burst = 1000000, \
                         address_emergencies_per_day = 1000000 }\n\
@@ -134,19 +133,17 @@ fn a_kill_at_any_step_of_a_rebuild_loses_nothing_and_the_erasure_is_finished_lat
 }
 
 /// Waits for the scheduled backup that a new journal calls for.
-fn backup_for_journal(daemon: &Daemon) -> PathBuf {
-    let is_good = || daemon.admin_json(&["status"])["journal"]["state"] == "good";
-    eventually("the backup", || is_good().then_some(()));
-    let backups = fs::read_dir(daemon.dir().join("backups")).unwrap();
-    backups.map(|entry| entry.unwrap().path()).max().unwrap()
+fn backup_for_journal(daemon: &Daemon) -> String {
+    wait_for_journal(daemon, "good");
+    newest_file(&daemon.dir().join("backups"))
 }
 
 /// Without the audit log, which is put back afterwards for the count of its records.
-fn restore_from_journal(daemon: &Daemon, backup: &Path) {
+fn restore_from_journal(daemon: &Daemon, backup: &str) {
     let path = |name| daemon.dir().join(name);
     fs::rename(path("data"), path("data.old")).unwrap();
     fs::rename(path("audit"), path("audit.old")).unwrap();
-    daemon.admin(&["restore", backup.to_str().unwrap(), "--journal", "journal"]).ok();
+    daemon.admin(&["restore", backup, "--journal", "journal"]).ok();
     fs::remove_dir_all(path("audit")).unwrap();
     fs::rename(path("audit.old"), path("audit")).unwrap();
     fs::rename(path("data.old/audit-anchor"), path("data/audit-anchor")).unwrap();

@@ -9,7 +9,9 @@ mod kills;
 mod strace;
 mod syncs;
 
-use apgs_tests::Daemon;
+use std::path::Path;
+
+use apgs_tests::{Daemon, eventually};
 use apgsd::master_key::MasterKeys;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -21,6 +23,18 @@ fn rounds(short: u64) -> u64 {
 fn dice(stream: u64) -> StdRng {
     let seed = std::env::var("APGS_FAULT_SEED").map_or(0, |seed| seed.parse::<u32>().unwrap());
     StdRng::seed_from_u64(u64::from(seed) << 32 | stream)
+}
+
+#[track_caller]
+fn wait_for_journal(daemon: &Daemon, state: &str) {
+    let is_reached = || daemon.admin_json(&["status"])["journal"]["state"] == state;
+    eventually(state, || is_reached().then_some(()));
+}
+
+/// The path of the last backup, or of the journal's last file.
+fn newest_file(folder: &Path) -> String {
+    let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    paths.max().unwrap().display().to_string()
 }
 
 #[track_caller]

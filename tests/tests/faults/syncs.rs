@@ -10,8 +10,8 @@ use apgs_tests::raw::{ANSWER, QUESTION, User, code, new_entry, opaque_entry, que
 use apgs_tests::{Daemon, eventually, wire};
 use serde_json::json;
 
-use crate::assert_audit_verifies;
 use crate::strace::{Strace, traceable_daemon};
+use crate::{assert_audit_verifies, newest_file, wait_for_journal};
 
 /// Enough logins at one site for sled to put them into a file of their own.
 pub fn blob_sized_site(site: [u8; 16]) -> Vec<SealedEntry> {
@@ -86,23 +86,16 @@ fn while_the_audit_log_cannot_sync_nothing_changes_and_no_guess_is_answered() {
 
 #[test]
 fn a_failed_sync_of_the_journal_raises_the_alarm_and_refuses_nothing() {
-    let mut daemon = traceable_daemon("backup.journal = 'journal'");
-    let user = User::register(&daemon);
-    daemon.admin(&["backup", "saved"]).ok();
-    let file = newest_journal_file(&daemon);
+    let (mut daemon, user, file) = with_journal();
     let _strace = fail_syncs_of(&mut daemon, &file);
     user.create("example.com").unwrap();
     assert!(daemon.log().contains("the journal has stopped"));
-    let state = || daemon.admin_json(&["status"])["journal"]["state"].take();
-    eventually("a new journal", || (state() == "needs-backup").then_some(()));
+    wait_for_journal(&daemon, "needs-backup");
 }
 
 #[test]
 fn a_journal_whose_disk_hangs_is_left_behind_until_it_answers() {
-    let mut daemon = traceable_daemon("backup.journal = 'journal'");
-    let user = User::register(&daemon);
-    daemon.admin(&["backup", "saved"]).ok();
-    let file = newest_journal_file(&daemon);
+    let (mut daemon, user, file) = with_journal();
     let hang = ["-P", &file, "-e", "inject=fdatasync:delay_enter=600s"];
     let strace = Strace::attach(&mut daemon, &hang);
     for site in ["a.example", "b.example"] {
@@ -111,8 +104,7 @@ fn a_journal_whose_disk_hangs_is_left_behind_until_it_answers() {
     daemon.admin(&["status"]).exits(0, "does not answer");
 
     drop(strace);
-    let state = || daemon.admin_json(&["status"])["journal"]["state"].take();
-    eventually("a new journal", || (state() == "needs-backup").then_some(()));
+    wait_for_journal(&daemon, "needs-backup");
     daemon.admin(&["backup", "later"]).ok();
     user.create("c.example").unwrap();
     let verify = |backup| daemon.admin(&["backup", "verify", backup, "--journal", "journal"]);
@@ -122,12 +114,9 @@ fn a_journal_whose_disk_hangs_is_left_behind_until_it_answers() {
 
 #[test]
 fn a_commit_that_only_the_journal_got_is_not_played_once_the_store_has_gone_on() {
-    let mut daemon = traceable_daemon("backup.journal = 'journal'");
-    let user = User::register(&daemon);
-    daemon.admin(&["backup", "saved"]).ok();
+    let (mut daemon, user, file) = with_journal();
     let update = user.update_of(1, &[new_entry("never.example")]);
     let write = user.prepare(user.challenge(), Operation::Update, &update);
-    let file = newest_journal_file(&daemon);
     let _strace = Strace::attach(&mut daemon, &["-P", &file, "-e", "inject=fdatasync:signal=KILL"]);
     assert!(user.target.send(&write.bytes).is_err());
     daemon.wait();
@@ -145,9 +134,13 @@ fn a_commit_that_only_the_journal_got_is_not_played_once_the_store_has_gone_on()
     daemon.admin(&["store", "check"]).exits(0, "with 1 entry");
 }
 
-fn newest_journal_file(daemon: &Daemon) -> String {
-    let files = std::fs::read_dir(daemon.dir().join("journal")).unwrap();
-    files.map(|entry| entry.unwrap().path().display().to_string()).max().unwrap()
+/// A daemon with one user and the backup `saved`, and the journal's open file.
+fn with_journal() -> (Daemon, User, String) {
+    let daemon = traceable_daemon("backup.journal = 'journal'");
+    let user = User::register(&daemon);
+    daemon.admin(&["backup", "saved"]).ok();
+    let file = newest_file(&daemon.dir().join("journal"));
+    (daemon, user, file)
 }
 
 fn fail_syncs_of(daemon: &mut Daemon, path: &str) -> Strace {
