@@ -1,4 +1,4 @@
-//! The store and the audit log on a small tmpfs, in a mount namespace of their own.
+//! The store and the audit log, or the journal, on a small tmpfs, in a mount namespace of their own.
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 use apgs_protocol::problem::Code;
-use apgs_tests::raw::{User, code};
+use apgs_tests::raw::{User, code, new_entry};
 use apgs_tests::{Daemon, eventually};
 
-use crate::assert_audit_verifies;
+use crate::{assert_audit_verifies, newest_file, wait_for_journal};
 
 const SITE: &str = "example.com";
 
@@ -65,6 +65,31 @@ fn with_the_reserve_gone_too_no_guess_is_answered_and_room_brings_everything_bac
     disk.assert_audit_verifies(&daemon);
 }
 
+#[test]
+fn with_the_journals_disk_full_writes_go_on_and_room_brings_a_new_backup_and_journal() {
+    let (disk, mut daemon) =
+        Disk::for_daemon("backup = { directory = 'disk/backups', journal = 'disk/journal' }");
+    let user = User::register(&daemon);
+    wait_for_journal(&daemon, "good");
+    disk.fill();
+    // More than what is left of the file's last block.
+    let entries: Vec<_> = (0..50).map(|site| new_entry(&format!("{site}.example"))).collect();
+    user.put(1, &entries).unwrap();
+    daemon.admin(&["status"]).exits(0, "No space left");
+
+    disk.free();
+    wait_for_journal(&daemon, "good");
+    let password = user.create(SITE).unwrap();
+    daemon.kill();
+    fs::remove_dir_all(daemon.dir().join("data")).unwrap();
+    let backup = newest_file(&disk.path.join("backups"));
+    let journal = disk.path.join("journal").display().to_string();
+    daemon.admin(&["restore", &backup, "--journal", &journal]).ok();
+    daemon.admin(&["store", "check"]).exits(0, "51 entries");
+    daemon.launch();
+    assert_eq!(user.password(SITE).unwrap(), Some(password));
+}
+
 struct Disk {
     /// Keeps the namespace alive between starts of the daemon.
     keeper: Child,
@@ -74,10 +99,15 @@ struct Disk {
 
 impl Disk {
     fn with_daemon() -> (Self, Daemon) {
-        let mut daemon = Daemon::prepare(
+        Self::for_daemon(
             "store = { directory = 'disk/data', reserve = '16MiB' }\naudit.directory = 'disk/audit'\n\
              limits = { account_burst = 100000, address_burst = 100000 }",
-        );
+        )
+    }
+
+    /// The disk is the daemon's folder `disk`.
+    fn for_daemon(settings: &str) -> (Self, Daemon) {
+        let mut daemon = Daemon::prepare(settings);
         let mount = daemon.dir().join("disk");
         fs::create_dir(&mount).unwrap();
         let is_root = rustix::process::geteuid().is_root();

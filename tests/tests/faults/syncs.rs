@@ -10,8 +10,8 @@ use apgs_tests::raw::{ANSWER, QUESTION, User, code, new_entry, opaque_entry, que
 use apgs_tests::{Daemon, eventually, wire};
 use serde_json::json;
 
-use crate::assert_audit_verifies;
 use crate::strace::{Strace, traceable_daemon};
+use crate::{assert_audit_verifies, newest_file, wait_for_journal};
 
 /// Enough logins at one site for sled to put them into a file of their own.
 pub fn blob_sized_site(site: [u8; 16]) -> Vec<SealedEntry> {
@@ -21,12 +21,12 @@ pub fn blob_sized_site(site: [u8; 16]) -> Vec<SealedEntry> {
 
 #[test]
 fn every_kind_of_change_is_synced_before_it_is_acknowledged() {
-    let mut daemon = traceable_daemon("");
+    let mut daemon = traceable_daemon("backup.journal = 'journal'");
     let user = User::unregistered(wire::Target::of(&daemon));
     let registration = json!(user.registration(user.verify_number(&daemon).unwrap())).to_string();
     let mut check = |request: Vec<u8>, expected| {
         let synced = synced_before_the_reply(&mut daemon, &request, expected);
-        for file in ["/store-1/db", ".jsonl"] {
+        for file in ["/store-1/db", ".jsonl", ".journal"] {
             assert!(synced.iter().any(|path| path.ends_with(file)), "{file}: {synced:?}");
         }
         synced
@@ -82,6 +82,65 @@ fn while_the_audit_log_cannot_sync_nothing_changes_and_no_guess_is_answered() {
     strace.detach();
     assert_eq!(eventually("recovery", || user.account().ok()).revision, 1);
     assert_audit_verifies(&daemon);
+}
+
+#[test]
+fn a_failed_sync_of_the_journal_raises_the_alarm_and_refuses_nothing() {
+    let (mut daemon, user, file) = with_journal();
+    let _strace = fail_syncs_of(&mut daemon, &file);
+    user.create("example.com").unwrap();
+    assert!(daemon.log().contains("the journal has stopped"));
+    wait_for_journal(&daemon, "needs-backup");
+}
+
+#[test]
+fn a_journal_whose_disk_hangs_is_left_behind_until_it_answers() {
+    let (mut daemon, user, file) = with_journal();
+    let hang = ["-P", &file, "-e", "inject=fdatasync:delay_enter=600s"];
+    let strace = Strace::attach(&mut daemon, &hang);
+    for site in ["a.example", "b.example"] {
+        user.create(site).unwrap();
+    }
+    daemon.admin(&["status"]).exits(0, "does not answer");
+
+    drop(strace);
+    wait_for_journal(&daemon, "needs-backup");
+    daemon.admin(&["backup", "later"]).ok();
+    user.create("c.example").unwrap();
+    let verify = |backup| daemon.admin(&["backup", "verify", backup, "--journal", "journal"]);
+    verify("saved").exits(1, "has a gap");
+    verify("later").exits(0, "1 commit,");
+}
+
+#[test]
+fn a_commit_that_only_the_journal_got_is_not_played_once_the_store_has_gone_on() {
+    let (mut daemon, user, file) = with_journal();
+    let update = user.update_of(1, &[new_entry("never.example")]);
+    let write = user.prepare(user.challenge(), Operation::Update, &update);
+    let _strace = Strace::attach(&mut daemon, &["-P", &file, "-e", "inject=fdatasync:signal=KILL"]);
+    assert!(user.target.send(&write.bytes).is_err());
+    daemon.wait();
+    let verify = ["backup", "verify", "saved", "--journal", "journal"];
+    daemon.admin(&verify).exits(0, "1 commit,");
+
+    daemon.launch();
+    assert_eq!(daemon.admin_json(&["status"])["journal"]["state"], "good");
+    let password = user.create("example.com").unwrap();
+    daemon.kill();
+    std::fs::remove_dir_all(daemon.dir().join("data")).unwrap();
+    daemon.admin(&["restore", "saved", "--journal", "journal"]).exits(0, "1 commit,");
+    daemon.launch();
+    assert_eq!(user.password("example.com").unwrap(), Some(password));
+    daemon.admin(&["store", "check"]).exits(0, "with 1 entry");
+}
+
+/// A daemon with one user and the backup `saved`, and the journal's open file.
+fn with_journal() -> (Daemon, User, String) {
+    let daemon = traceable_daemon("backup.journal = 'journal'");
+    let user = User::register(&daemon);
+    daemon.admin(&["backup", "saved"]).ok();
+    let file = newest_file(&daemon.dir().join("journal"));
+    (daemon, user, file)
 }
 
 fn fail_syncs_of(daemon: &mut Daemon, path: &str) -> Strace {
