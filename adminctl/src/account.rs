@@ -22,6 +22,9 @@ pub enum Command {
         /// Only those unused for this long, such as 365d
         #[arg(long, value_name = "TIME", value_parser = parse_span)]
         inactive: Option<Duration>,
+        /// Only those whose changes the last restore undid, with their numbers
+        #[arg(long)]
+        set_back: bool,
     },
     /// Show one account
     Show(Target),
@@ -47,9 +50,10 @@ pub struct Target {
 impl Command {
     pub fn run(self, context: &Context) -> Result {
         match self {
-            Self::List { state, inactive } => {
-                list(context, Filter { state, inactive: inactive.map(|span| span.as_secs()) })
-            }
+            Self::List { state, inactive, set_back } => list(
+                context,
+                Filter { state, inactive: inactive.map(|span| span.as_secs()), set_back },
+            ),
             Self::Show(target) => target.act(context, Action::Show),
             Self::ReinstateKey(target) => target.act(context, Action::ReinstateKey),
             Self::ApproveKey(target) => target.act(context, Action::ApproveKey),
@@ -101,7 +105,9 @@ pub fn listing(context: &Context) -> Listing {
 
 pub fn row(listing: &mut Listing, account: &AccountView) -> Result {
     let (id, entries) = (account.id.to_string(), account.entries.to_string());
-    listing.row(account, &[id, entries, day(account.last_seen), state(account)])
+    let number = account.phone.as_ref().map(|number| format!("{number}  "));
+    let state = number.unwrap_or_default() + &state(account);
+    listing.row(account, &[id, entries, day(account.last_seen), state])
 }
 
 pub fn show(context: &Context, account: &AccountView) -> Result {

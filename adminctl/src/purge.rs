@@ -54,7 +54,7 @@ impl Purge {
     pub fn run(self, context: &Context) -> Result {
         match (&self.command, self.inactive) {
             (Some(Command::List), _) => {
-                account::list(context, Filter { state: Some(State::Purging), inactive: None })
+                account::list(context, Filter { state: Some(State::Purging), ..Filter::default() })
             }
             (Some(Command::Cancel(target)), _) => target.act(context, Action::CancelPurge),
             (None, Some(span)) => self.unused(context, span),
@@ -81,7 +81,7 @@ impl Purge {
 
     fn unused(&self, context: &Context, span: Duration) -> Result {
         let (filter, mut ids) =
-            (Filter { state: None, inactive: Some(span.as_secs()) }, Vec::new());
+            (Filter { inactive: Some(span.as_secs()), ..Filter::default() }, Vec::new());
         let mut listing = account::listing(context);
         account::each(context, filter, |found| match found.state {
             State::Purging if !self.at_once => Ok(()),

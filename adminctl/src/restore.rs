@@ -74,6 +74,12 @@ fn report(restored: &Restored) -> Result {
             ids.iter().try_for_each(|id| output::line(format_args!("  {id}")))?;
         }
     }
+    if !restored.rekeyed.is_empty() || !restored.lost_changes.is_empty() {
+        output::line(
+            "Owners who have lost changes are texted once the daemon runs. To reach them yourself: \
+             adminctl account list --set-back",
+        )?;
+    }
     Ok(())
 }
 

@@ -133,7 +133,12 @@ impl Session {
         });
         let challenge = challenge.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         let session = Self::with_settings(home, server, identity, &settings, notify);
-        Ok(Self { passphrase: Some(passphrase), successors, prefetched: Some(challenge), ..session })
+        Ok(Self {
+            passphrase: Some(passphrase),
+            successors,
+            prefetched: Some(challenge),
+            ..session
+        })
     }
 
     /// A session from the keys of an earlier one, with no card and no Argon2id. It reads and writes

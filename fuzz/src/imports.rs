@@ -28,6 +28,8 @@ pub fn run(input: &[u8]) -> bool {
             previous: None,
             aliases: Vec::new(),
             format: Default::default(),
+            pending_format: None,
+            previous_format: None,
         };
         item.suspicion();
         let csv = table::write(&[exported]);

@@ -176,22 +176,18 @@ impl Session {
         Ok(true)
     }
 
-    fn known_former_secret(
-        &mut self,
-        card: &mut dyn Card,
-    ) -> Result<Option<Identity>, Error> {
+    fn known_former_secret(&mut self, card: &mut dyn Card) -> Result<Option<Identity>, Error> {
         // A re-key that was killed before it had tidied up has left its old secret as it was.
         let untidied = self.home.settings()?.rekeying.map(|rekeying| rekeying.old);
         let mut former = card.secrets()?;
-        former.retain(|secret| Some(secret.card_id()) == untidied && secret.card_id() != self.card_id);
+        former.retain(|secret| {
+            Some(secret.card_id()) == untidied && secret.card_id() != self.card_id
+        });
         former.extend(card.former_secrets()?);
         self.first_known(former)
     }
 
-    fn first_known(
-        &mut self,
-        secrets: Vec<CardSecret>,
-    ) -> Result<Option<Identity>, Error> {
+    fn first_known(&mut self, secrets: Vec<CardSecret>) -> Result<Option<Identity>, Error> {
         for secret in secrets {
             let identity = Identity::new(secret, self.passphrase()?);
             match self.call_as(&identity, Operation::Account, &NoArguments {}) {

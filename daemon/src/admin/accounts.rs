@@ -21,7 +21,7 @@ impl Call<'_> {
         let mut accounts = self.service.table.pages::<Account>();
         while let Some(page) = accounts.next().await? {
             for account in page.iter().filter(|account| self.passes(account, filter)) {
-                self.replies.item(&self.view(account)).await?;
+                self.replies.item(&self.list_view(account, filter).await?).await?;
             }
         }
         Ok(())
@@ -85,7 +85,7 @@ impl Call<'_> {
                 let account = self.service.hold_by_id(purge.id).await?;
                 let account = account.map(|(held, _)| held.account.record.clone());
                 if let Some(account) = account.filter(|account| self.passes(account, filter)) {
-                    self.replies.item(&self.view(&account)).await?;
+                    self.replies.item(&self.list_view(&account, filter).await?).await?;
                 }
             }
         }
@@ -110,6 +110,14 @@ impl Call<'_> {
         let unused_for = now.saturating_sub(account.last_seen.saturating_add(DAY_SECONDS));
         filter.state.is_none_or(|state| state == self.view(account).state)
             && filter.inactive.is_none_or(|seconds| unused_for > seconds)
+            && (account.set_back || !filter.set_back)
+    }
+
+    async fn list_view(&self, account: &Account, filter: Filter) -> Result<AccountView, Failure> {
+        match filter.set_back {
+            true => self.full_view(account, &self.service.profile(account.id).await?).await,
+            false => Ok(self.view(account)),
+        }
     }
 
     fn view(&self, account: &Account) -> AccountView {

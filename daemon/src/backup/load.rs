@@ -6,7 +6,7 @@ use apgs_protocol::reply::Restoration;
 
 use crate::audit::Timestamp;
 use crate::store::{Change, Commit, Expect, Key, StoreError, Value};
-use crate::table::{Account, Meta, Record, SmsCode, Table};
+use crate::table::{Account, Meta, PendingKey, Record, SmsCode, Table};
 
 const BATCH_RECORDS: usize = 1024;
 const BATCH_BYTES: usize = 2 << 20;
@@ -30,8 +30,8 @@ impl<'a> Loader<'a> {
     /// Stores a record, or removes it.
     pub async fn write(&mut self, key: Key, sealed: Option<Value>) -> Result<(), StoreError> {
         // Meta makes the store whole, so it comes last. A code may have been used since, and is
-        // quickly asked for again.
-        if matches!(key.kind(), Meta::KIND | SmsCode::KIND) {
+        // quickly asked for again. The replacement of a lost key may have been cancelled since.
+        if matches!(key.kind(), Meta::KIND | SmsCode::KIND | PendingKey::KIND) {
             return Ok(());
         }
         let value = sealed.map(|sealed| self.reseal(&key, sealed));
@@ -59,7 +59,10 @@ impl<'a> Loader<'a> {
             Some(Ok(account @ Account { revision, .. })) => {
                 let (time, backup_time) = (self.now.0, self.reached.0);
                 let restored = Some(Restoration { time, backup_time, revision });
-                sealer.seal_record(key, &Account { restored, ..account })
+                sealer.seal_record(
+                    key,
+                    &Account { restored, key_replaced_at: None, set_back: false, ..account },
+                )
             }
             _ => sealer.seal(key, &plaintext),
         }

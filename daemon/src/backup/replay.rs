@@ -42,6 +42,9 @@ pub(super) struct Since {
     pub stale_secrets: bool,
     /// The recovery key is among those.
     pub stale_key: bool,
+    /// The card secret or the passphrase is.
+    pub rekeyed: bool,
+    pub number_released: bool,
     pub lost_entries: bool,
 }
 
@@ -170,19 +173,29 @@ impl Standing {
 impl Since {
     /// Sums up the changes beyond `revision`, at which the account had `standing`.
     pub fn revision(revision: u64, standing: Standing, changes: &[Change]) -> Self {
-        let mut since =
-            Self { standing, stale_secrets: false, stale_key: false, lost_entries: false };
+        let mut since = Self {
+            standing,
+            stale_secrets: false,
+            stale_key: false,
+            rekeyed: false,
+            number_released: false,
+            lost_entries: false,
+        };
         for change in
             changes.iter().filter(|change| change.restores > 0 || change.revision > revision)
         {
-            since.stale_key |= change.event == Event::ReplaceRecoveryKey;
+            since.stale_key |=
+                matches!(change.event, Event::ReplaceRecoveryKey | Event::TakeBackByFormerKey);
+            since.rekeyed |= rekeys(change.event);
+            since.number_released |= change.event == Event::ReleaseNumber;
             since.stale_secrets |= gives_up_secrets(change.event);
             since.lost_entries |= change.event == Event::Update;
             since.standing = match (change.event, since.standing) {
                 (Event::Erase, _) | (_, Standing::Erased) => Standing::Erased,
                 (Event::Purge, _) | (Event::Freeze, Standing::Purging) => Standing::Purging,
                 (Event::Freeze | Event::StopErasure, _) => Standing::Frozen,
-                (Event::Unfreeze | Event::Rekey | Event::Update, _) => Standing::Open,
+                (Event::Unfreeze | Event::Update, _) => Standing::Open,
+                (event, _) if rekeys(event) => Standing::Open,
                 (_, standing) => standing,
             };
         }
@@ -197,7 +210,11 @@ pub(super) fn is_lost(changes: &[Change]) -> bool {
 }
 
 fn gives_up_secrets(event: Event) -> bool {
-    matches!(event, Event::Rekey | Event::Profile | Event::ReplaceRecoveryKey)
+    rekeys(event) || matches!(event, Event::Profile | Event::ReplaceRecoveryKey)
+}
+
+fn rekeys(event: Event) -> bool {
+    matches!(event, Event::Rekey | Event::TakeBack | Event::TakeBackByFormerKey)
 }
 
 #[cfg(test)]

@@ -208,7 +208,7 @@ async fn replay(
 
     for id in ids {
         let changes = history.changes.get(&id).map_or(&[][..], Vec::as_slice);
-        let (mut held, profile) = match service.hold_by_id(id).await {
+        let (mut held, mut profile) = match service.hold_by_id(id).await {
             Ok(Some(found)) => found,
             Ok(None) => {
                 report.lost_accounts.extend(is_lost(changes).then_some(id));
@@ -230,18 +230,27 @@ async fn replay(
         report.lost_changes.extend(since.lost_entries.then_some(id));
         report.rekeyed.extend(since.stale_secrets.then_some(id));
         report.suspended_keys.extend(since.stale_key.then_some(id));
+        if since.number_released {
+            service.release_number(&mut held, &mut profile, actor).await?;
+        }
         held.account.record.key_suspended |= since.stale_key;
+        held.account.record.must_rekey |= since.rekeyed;
         let (transition, list) = match since.standing {
-            Standing::Purging => (Transition::Purge, Some(&mut report.purging)),
-            _ if since.stale_secrets => (Transition::Freeze, None),
-            standing if standing == before => continue,
-            Standing::Frozen => (Transition::Freeze, Some(&mut report.frozen)),
-            _ => (Transition::Unfreeze, Some(&mut report.reopened)),
+            Standing::Purging => (Some(Transition::Purge), Some(&mut report.purging)),
+            _ if since.stale_secrets => (Some(Transition::Freeze), None),
+            standing if standing == before => (None, None),
+            Standing::Frozen => (Some(Transition::Freeze), Some(&mut report.frozen)),
+            _ => (Some(Transition::Unfreeze), Some(&mut report.reopened)),
         };
-        // The log may have missed a cancellation, so no purge keeps its old deadline.
-        held.account.record.erase_at = None;
-        service.transition(&mut held, &profile, transition, actor).await?;
+        if let Some(transition) = transition {
+            // The log may have missed a cancellation, so no purge keeps its old deadline.
+            held.account.record.erase_at = None;
+            service.transition(&mut held, &profile, transition, actor).await?;
+        }
         list.into_iter().for_each(|list| list.push(id));
+        if since.lost_entries || since.stale_secrets {
+            service.tell_of_restore(&held, &profile).await?;
+        }
     }
     Ok(report)
 }

@@ -60,7 +60,10 @@ impl Service {
             Some(erase_at) => changes.put(pending, &PendingPurge { id: before.id, erase_at }),
             None => changes.delete(pending),
         };
-        self.tell(&mut changes, &profile.phone, news);
+        // A freeze after a restore has a text of its own, since this one's advice would not work.
+        if !(after.must_rekey && transition == Transition::Freeze) {
+            self.tell(&mut changes, &profile.phone, news);
+        }
         let record = actor.record(event).account(before.id).revision(revision);
         self.commit(changes.urgent(), record).await?;
         held.account = after;
@@ -83,6 +86,15 @@ impl Service {
     pub async fn reinstate_key(&self, held: &mut Held, actor: Actor) -> Result<(), Refusal> {
         let reinstated = Account { key_suspended: false, ..held.account.record.clone() };
         self.amend(held, reinstated, actor.record(Event::ReinstateKey)).await
+    }
+
+    /// Texts the owner that a restore has undone changes, and marks the account for the operator.
+    pub async fn tell_of_restore(&self, held: &Held, profile: &Profile) -> Result<(), StoreError> {
+        let mut changes = self.table.transaction();
+        changes.replace(&held.account, Account { set_back: true, ..held.account.record.clone() });
+        let news = if held.account.must_rekey { News::RestoredBeforeRekey } else { News::Restored };
+        self.tell(&mut changes, &profile.phone, news);
+        changes.commit().await
     }
 
     /// A change that leaves the revision as it is.

@@ -64,7 +64,7 @@ impl Service {
     }
 
     /// Adds the end of any pending replacement to a change of `account`.
-    pub(crate) fn cancel_key_replacement(
+    pub(super) fn cancel_key_replacement(
         &self,
         changes: &mut Transaction<'_>,
         account: &mut Account,

@@ -46,7 +46,7 @@ const EVERY_KIND: [News; 16] = [
 
 impl Service {
     /// Adds a notice to `changes`. It replaces an unsent one of its kind, which bounds the queue.
-    pub(crate) fn tell(&self, changes: &mut Transaction<'_>, phone: &PhoneNumber, news: News) {
+    pub(super) fn tell(&self, changes: &mut Transaction<'_>, phone: &PhoneNumber, news: News) {
         if *phone == PhoneNumber::RELEASED {
             return;
         }

@@ -231,6 +231,7 @@ impl Account {
             taken_back_by: None,
             take_back_guesses: Vec::new(),
             must_rekey: false,
+            set_back: false,
         }
     }
 }

@@ -96,6 +96,9 @@ pub struct Account {
     /// a re-key or the operator ends the freeze.
     #[serde(deserialize_with = "default_past_end")]
     pub must_rekey: bool,
+    /// The last restore undid some of its changes, so the operator may want to reach its owner.
+    #[serde(deserialize_with = "default_past_end")]
+    pub set_back: bool,
 }
 
 /// For a field that records of an earlier format end before. A record is authenticated, so its

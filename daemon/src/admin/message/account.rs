@@ -10,6 +10,9 @@ pub struct Filter {
     pub state: Option<State>,
     /// Seconds for which the account has certainly not been used.
     pub inactive: Option<u64>,
+    /// Only those whose changes the last restore undid, each with its number.
+    #[serde(default)]
+    pub set_back: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -52,7 +55,7 @@ pub enum State {
 #[derive(Serialize, Deserialize)]
 pub struct AccountView {
     pub id: AccountId,
-    /// Absent from a list, which would otherwise be a directory of every user, and once released.
+    /// Absent once released, and from a list of all, which would be a directory of every user.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub phone: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
