@@ -56,6 +56,9 @@ pub(crate) struct Settings {
     /// When this home last changed the passphrase, in seconds since 1970.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub passphrase_changed: Option<u64>,
+    /// The last re-key from here may have been an unsigned one, also if its rerun was signed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub rekeyed_unsigned: bool,
     /// The secret of the last take-back, by which a rerun knows that it has nothing to do.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub taken_back_to: Option<CardId>,
@@ -99,6 +102,7 @@ impl Settings {
             unused_secret: None,
             former_cards: Vec::new(),
             passphrase_changed: None,
+            rekeyed_unsigned: false,
             taken_back_to: None,
         }
     }
@@ -182,6 +186,11 @@ impl Home {
     /// Whether a change of passphrase was interrupted, so that either one may be in force.
     pub fn is_changing_passphrase(&self) -> Result<bool, FileError> {
         Ok(self.settings()?.changing_passphrase.is_some())
+    }
+
+    /// Whether the last re-key or change of passphrase from here may have been unsigned.
+    pub fn was_rekeyed_unsigned(&self) -> Result<bool, FileError> {
+        Ok(self.settings()?.rekeyed_unsigned)
     }
 
     pub(crate) fn settings(&self) -> Result<Settings, FileError> {

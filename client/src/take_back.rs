@@ -7,6 +7,7 @@ mod plan;
 mod timeline;
 
 use std::fs::File;
+use std::time::Duration;
 
 use apgs_protocol::auth::Operation;
 use apgs_protocol::derivation::{CardId, CardSecret, Identity, Passphrase};
@@ -22,7 +23,7 @@ pub use self::plan::Plan;
 use self::timeline::Timeline;
 pub use self::timeline::{Difference, EntryChange};
 use crate::card::{Card, CardLocation};
-use crate::error::{EntryProblem, Error};
+use crate::error::{EntryProblem, Error, Refusal};
 use crate::files;
 use crate::home::{Home, Settings};
 use crate::keyring::Keyring;
@@ -34,6 +35,7 @@ use crate::strength::check_passphrase;
 const JOURNAL: &str = "take-back.json";
 const ATTEMPTS: usize = 20;
 const LOST_REPLY_RETRIES: usize = 3;
+const MOST_WAITS: usize = 2000;
 
 /// A take-back that has not yet asked the server anything.
 pub struct TakeBack {
@@ -87,7 +89,8 @@ impl TakeBack {
     ) -> Result<Self, Error> {
         let lock = home.lock_keys()?;
         let journal: Journal = home.read(JOURNAL)?.unwrap_or_default();
-        let finished = home.settings().ok().and_then(|settings| settings.taken_back_to);
+        let finished =
+            home.settings().ok().and_then(|it| it.taken_back_to.filter(|&id| id == it.card_id));
         let own = journal.sent.iter().copied().chain(finished).filter(|&id| id != old.card_id());
         let begun = kit.own_backup(&own.collect::<Vec<_>>())?;
         Ok(Self { home, server, location, kit, key, old, journal, begun, _lock: lock })
@@ -123,11 +126,20 @@ impl TakeBack {
 
     fn read(&self, identity: &Identity) -> Result<Reading, Error> {
         let (mut changes, mut from, mut damaged) = (Vec::new(), 0, 0);
-        let mut losses = 0..LOST_REPLY_RETRIES;
+        let (mut losses, mut waits) = (0..LOST_REPLY_RETRIES, 0..MOST_WAITS);
         loop {
             let request = ReadAllHistory { from };
             let reply = match self.call(identity, Operation::ReadToTakeBack, &request) {
                 Err(error) if error.is_lost_reply() && losses.next().is_some() => continue,
+                // A long history may use up the quota, and a rerun would begin again.
+                Err(Error::Refused(Refusal {
+                    code: Code::RateLimited,
+                    retry_after: Some(wait @ ..=5),
+                    ..
+                })) if from > 0 && waits.next().is_some() => {
+                    std::thread::sleep(Duration::from_secs(wait));
+                    continue;
+                }
                 reply => reply.map_err(without_window)?,
             };
             let TakeBackPage { mut page, key_generation, max_entries, max_size } = reply.result;

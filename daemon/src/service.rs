@@ -37,7 +37,7 @@ use tokio::sync::Notify;
 
 pub use self::accounts::Held;
 use self::answers::AnswerHashers;
-pub use self::authenticate::CardRequest;
+pub use self::authenticate::{CardRequest, Requester, Sealed};
 pub use self::emergency::EmergencyRequest;
 pub use self::lifecycle::Transition;
 pub use self::refusal::Refusal;

@@ -156,15 +156,24 @@ impl Session {
         let own = match self.account() {
             Err(error) if error.code() == Some(Code::NoAccount) => {
                 let former = self.known_former_secret(card)?.ok_or(error)?;
+                // A full card would give a former secret's record to the new one. The settings go on
+                // naming the secret that they did, so no other command uses this one.
+                self.remember(|settings| settings.note_former_card(former.card_id()))?;
+                card.add(former.secret())?;
                 Some(std::mem::replace(&mut self.identity, former))
             }
             result => result.map(|_| None)?,
         };
+        let started_from = self.identity.card_id();
         let rekeyed = self.rekey(card, kit, progress);
         if let Some(own) = own.filter(|_| self.identity.card_id() != self.card_id) {
             self.identity = own;
         }
-        rekeyed.and_then(|()| self.accept_rollback())
+        rekeyed?;
+        if started_from != self.card_id {
+            card.retire(&started_from)?;
+        }
+        self.accept_rollback()
     }
 
     /// Moves on to an interrupted `rekey`'s secret, if the server knows it.
@@ -177,12 +186,10 @@ impl Session {
     }
 
     fn known_former_secret(&mut self, card: &mut dyn Card) -> Result<Option<Identity>, Error> {
-        // A re-key that was killed before it had tidied up has left its old secret as it was.
-        let untidied = self.home.settings()?.rekeying.map(|rekeying| rekeying.old);
+        // A run that was killed before it had tidied up has left its old secret as one in use.
+        let given_up = self.home.settings()?.former_cards;
         let mut former = card.secrets()?;
-        former.retain(|secret| {
-            Some(secret.card_id()) == untidied && secret.card_id() != self.card_id
-        });
+        former.retain(|secret| given_up.contains(&secret.card_id()));
         former.extend(card.former_secrets()?);
         self.first_known(former)
     }
@@ -247,7 +254,12 @@ impl Session {
                 .map(|_| undo::link(&self.identity, &run.new)),
         };
         (run.before_sending)(self, revision)?;
+        let (is_signed, in_doubt) = (self.recovery_key.is_some(), run.in_doubt);
+        self.remember(|it| it.rekeyed_unsigned = !is_signed || (in_doubt && it.rekeyed_unsigned))?;
         let sent = self.call(Operation::Rekey, &request).map(|Done {}| ());
+        if sent.is_ok() && is_signed && in_doubt {
+            self.remember(|settings| settings.rekeyed_unsigned = false)?;
+        }
         run.in_doubt |= sent.as_ref().is_err_and(|error| !error.is_plain_refusal());
         sent
     }

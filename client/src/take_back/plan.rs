@@ -65,7 +65,7 @@ impl Plan {
         let mut taken: BTreeSet<Name> = older.iter().map(|it| name(&it.site, &it.login)).collect();
         let mut size = 0;
         for entry in older {
-            let entry = prepared(entry, &taken);
+            let entry = prepared(entry, timeline, &taken);
             match sealed_size(&entry.0, &measure) {
                 Some(more) => {
                     size += more;
@@ -75,14 +75,14 @@ impl Plan {
             }
         }
         for (_, entry) in newer {
-            let (is_free, entry) =
-                (!taken.contains(&name(&entry.site, &entry.login)), prepared(entry, &taken));
+            let (is_free, entry) = (
+                !taken.contains(&name(&entry.site, &entry.login)),
+                prepared(entry, timeline, &taken),
+            );
             let has_room = taken.len() + entry.0.aliases.len() < limits.entries;
-            match sealed_size(&entry.0, &measure) {
+            match (is_free && has_room).then(|| sealed_size(&entry.0, &measure)).flatten() {
                 // Sealing makes each password a kept one, which is as a re-key would leave it.
-                Some(more)
-                    if is_free && has_room && size + more <= limits.size + limits.size / 2 =>
-                {
+                Some(more) if size + more <= limits.size + limits.size / 2 => {
                     size += more;
                     plan.carried_over += 1;
                     plan.add(entry, &mut taken);
@@ -115,12 +115,15 @@ impl Plan {
     }
 }
 
-/// The entry without a pending change, and without aliases whose names are `taken`; and whether it
-/// had such a change.
-fn prepared(entry: &Clear, taken: &BTreeSet<Name>) -> (Clear, bool) {
+/// The entry without a pending change, and without aliases that never were or whose names are
+/// `taken`; and whether it had such a change.
+fn prepared(entry: &Clear, timeline: &Timeline, taken: &BTreeSet<Name>) -> (Clear, bool) {
     let (mut entry, mut seen) = (entry.clone(), BTreeSet::from([entry.site.clone()]));
-    let login = &entry.login;
-    entry.aliases.retain(|site| !taken.contains(&name(site, login)) && seen.insert(site.clone()));
+    let login = entry.login.folded();
+    entry.aliases.retain(|site| {
+        let alias = ((site.clone(), login.clone()), entry.site.clone());
+        timeline.aliases.contains(&alias) && !taken.contains(&alias.0) && seen.insert(site.clone())
+    });
     let pending = entry.pending.take();
     let had_pending = pending.is_some();
     entry.previous = pending.or(entry.previous);

@@ -89,6 +89,8 @@ pub(super) struct Timeline {
     /// Each entry's states, with the time from which each held. The first may have time 0.
     pub entries: BTreeMap<Name, Vec<(u64, State)>>,
     pub changes: Vec<EntryChange>,
+    /// Each alias that there has been, with its target's site.
+    pub aliases: BTreeSet<(Name, SiteName)>,
     /// When our keys began, if the window has earlier ones.
     pub opened_at: Option<u64>,
     /// When our keys were last replaced by others.
@@ -145,7 +147,7 @@ impl Timeline {
             }
             for (id, sealed) in write.entries {
                 nameless.remove(&id);
-                let state = sealed.map_or(State::Absent, |sealed| open(&sealed, identity));
+                let state = sealed.map_or(State::Absent, |sealed| timeline.open(&sealed, identity));
                 if let State::Present(clear) = &state {
                     names.insert(id, (clear.site.clone(), clear.login.folded()));
                 }
@@ -153,6 +155,23 @@ impl Timeline {
                     Some(name) => drop(states.insert(name.clone(), state)),
                     None if state == State::Unreadable => drop(nameless.insert(id, is_first)),
                     None => {}
+                }
+            }
+            // No client re-keys to entries that it can't open. A thief's re-key can pose as one to our
+            // keys, and what it lacks has then been destroyed, not removed.
+            if write.is_whole && !nameless.is_empty() {
+                let was_there = |name: &Name| {
+                    timeline
+                        .entries
+                        .get(name)
+                        .and_then(|it| it.last())
+                        .is_some_and(|(_, last)| *last != State::Absent)
+                };
+                for (_, state) in states
+                    .iter_mut()
+                    .filter(|(name, state)| **state == State::Absent && was_there(name))
+                {
+                    *state = State::Unreadable;
                 }
             }
             states.into_iter().for_each(|(name, state)| timeline.set(name, time, state));
@@ -164,6 +183,16 @@ impl Timeline {
         timeline.made_unreadable = nameless.len() - all_along;
         timeline.unreadable = all_along + damaged as usize;
         Ok(timeline)
+    }
+
+    fn open(&mut self, sealed: &SealedEntry, identity: &Identity) -> State {
+        let Ok(entry) = open_whole(sealed, identity) else { return State::Unreadable };
+        let Some(target) = entry.links.alias_of.clone() else {
+            return clear(&entry, identity)
+                .map_or(State::Unreadable, |it| State::Present(it.into()));
+        };
+        self.aliases.insert(((entry.site, entry.login.folded()), target));
+        State::Absent
     }
 
     fn note_out_of_reach(&mut self, write: &Write) {
@@ -251,16 +280,6 @@ fn writes(changes: Vec<Change>, entries: Vec<SealedEntry>, current_epoch: u32) -
     writes
 }
 
-fn open(sealed: &SealedEntry, identity: &Identity) -> State {
-    match open_whole(sealed, identity) {
-        Ok(entry) if entry.links.alias_of.is_some() => State::Absent,
-        Ok(entry) => {
-            clear(&entry, identity).map_or(State::Unreadable, |it| State::Present(it.into()))
-        }
-        Err(_) => State::Unreadable,
-    }
-}
-
 fn clear(entry: &Entry, identity: &Identity) -> Option<Clear> {
     let slot = |slot: &Slot| {
         let (password, format) = (entry.password(identity, slot).ok()?, slot.recipe.format.clone());
@@ -289,7 +308,8 @@ fn differences(old: &Clear, new: &Clear) -> Vec<Difference> {
         (old.current.format != new.current.format, Difference::Rules),
     ];
     let only_in = |one: &Clear, other: &Clear| {
-        one.aliases.iter().filter(|site| !other.aliases.contains(site)).cloned().collect::<Vec<_>>()
+        let other: BTreeSet<_> = other.aliases.iter().collect();
+        one.aliases.iter().filter(|site| !other.contains(site)).cloned().collect::<Vec<_>>()
     };
     (found.into_iter().filter_map(|(differs, difference)| differs.then_some(difference)))
         .chain(only_in(new, old).into_iter().map(Difference::AliasAdded))

@@ -3,24 +3,23 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use apgs_protocol::derivation::CardId;
 use parking_lot::Mutex;
 
-use crate::service::Refusal;
+use crate::service::{Refusal, Requester};
 
 /// All the room, in shares.
 const SHARES: usize = 8;
 
 pub(super) struct Room {
-    /// In all, and by account.
-    taken: Mutex<(usize, HashMap<CardId, usize>)>,
+    /// In all, and by requester.
+    taken: Mutex<(usize, HashMap<Requester, usize>)>,
     share: usize,
 }
 
 /// Given back on drop.
 pub(super) struct Lease {
     room: Arc<Room>,
-    card: CardId,
+    requester: Requester,
     bytes: usize,
 }
 
@@ -30,21 +29,23 @@ impl Room {
     }
 
     /// A lease of nothing yet.
-    pub fn lease(self: &Arc<Self>, card: CardId) -> Lease {
-        Lease { room: self.clone(), card, bytes: 0 }
+    pub fn lease(self: &Arc<Self>, requester: Requester) -> Lease {
+        Lease { room: self.clone(), requester, bytes: 0 }
     }
 }
 
 impl Lease {
-    /// An account within its share may overstep it once, so that no reply is too large to send.
+    /// A requester within its share may overstep it once, so that no reply is too large to send.
     pub fn grow(&mut self, bytes: usize) -> Result<(), Refusal> {
-        let (total, by_card) = &mut *self.room.taken.lock();
+        let (total, by_requester) = &mut *self.room.taken.lock();
         let share = self.room.share;
-        if *total >= SHARES * share || by_card.get(&self.card).is_some_and(|&own| own >= share) {
+        if *total >= SHARES * share
+            || by_requester.get(&self.requester).is_some_and(|&own| own >= share)
+        {
             return Err(Refusal::unavailable());
         }
         *total += bytes;
-        *by_card.entry(self.card).or_default() += bytes;
+        *by_requester.entry(self.requester).or_default() += bytes;
         self.bytes += bytes;
         Ok(())
     }
@@ -52,11 +53,11 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let (total, by_card) = &mut *self.room.taken.lock();
+        let (total, by_requester) = &mut *self.room.taken.lock();
         *total -= self.bytes;
-        match by_card.get_mut(&self.card) {
+        match by_requester.get_mut(&self.requester) {
             Some(own) if *own > self.bytes => *own -= self.bytes,
-            _ => drop(by_card.remove(&self.card)),
+            _ => drop(by_requester.remove(&self.requester)),
         }
     }
 }
@@ -68,8 +69,8 @@ mod tests {
     #[test]
     fn one_account_cannot_take_all_and_all_cannot_take_more() {
         let room = Room::new(100);
-        let take = |card: u8| {
-            let mut lease = room.lease([card; 32].into());
+        let take = |account: u8| {
+            let mut lease = room.lease(Requester::unsigned(crate::table::AccountId([account; 16])));
             lease.grow(50).ok().map(|()| lease)
         };
         let one: Vec<_> = (0..100).filter_map(|_| take(0)).collect();

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use apgs_protocol::auth::{Binding, Credentials, Operation, RECOVERY_HEADER};
-use apgs_protocol::bytes::Blob;
 use apgs_protocol::message::{self, NoArguments, Purge, Recover, Unfreeze};
 use apgs_protocol::problem::Code;
 use apgs_protocol::questions::Catalogue;
@@ -18,7 +17,7 @@ use super::connection::Standing;
 use super::response::{self, Response};
 use super::room::Room;
 use super::{Front, body, page};
-use crate::service::{CardRequest, EmergencyRequest, Refusal, Service};
+use crate::service::{CardRequest, EmergencyRequest, Refusal, Sealed, Service};
 use crate::{json, peer};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -144,7 +143,7 @@ async fn dispatch(
             let card = card_request(request.headers(), Operation::Lookup, address)?;
             let body = body::read_small(request.into_body(), limits).await?;
             let lookup = json::parse(&body, limits.json_depth.get())?;
-            sealed(&front.room, &card, &service.lookup(&card, &body, lookup).await?)
+            sealed(&front.room, &service.lookup(&card, &body, lookup).await?)
         }
         // Boxed, so that a retrieval's future stays small.
         _ => Box::pin(dispatch_rare(front, route, request.into_parts(), address)).await,
@@ -183,26 +182,26 @@ async fn dispatch_rare(
                         service.account_state(&card, &body).await?
                     }
                 };
-                sealed(&room, &card, &reply)
+                sealed(&room, &reply)
             };
             front.service.detached(reading).await
         }
         Route::Write(operation) => {
             let card = card_request(&head.headers, operation, address)?;
             let room = front.room.clone();
-            let mut lease = room.lease(*card.credentials.binding().card_id());
             // The usual write costs less than a handshake, and a change of threads would add half.
             let is_short = operation == Operation::Update
                 && incoming.size_hint().upper().is_some_and(|size| size <= limits.body_size.0);
             let writing = async move {
                 let session = service.admit_write(&card).await?;
+                let mut lease = room.lease(session.requester());
                 let reply =
                     match body::read_large(incoming, &service.config.limits, &mut lease).await {
                         Ok(body) => service.write(session, Ok(&body)).await,
                         Err(refusal) => service.write(session, Err(refusal)).await,
                     };
                 drop(lease);
-                sealed(&room, &card, &reply?)
+                sealed(&room, &reply?)
             };
             match is_short {
                 true => Service::detached_on(&Handle::current(), writing).await,
@@ -283,11 +282,11 @@ fn recovery_signature(headers: &HeaderMap) -> Result<Option<Vec<u8>>, Refusal> {
 }
 
 /// A client that asks for much and reads nothing must not fill our memory.
-fn sealed(room: &Arc<Room>, card: &CardRequest, reply: &Blob) -> Result<Response, Refusal> {
+fn sealed(room: &Arc<Room>, Sealed { reply, requester }: &Sealed) -> Result<Response, Refusal> {
     if reply.0.len() <= response::PIECE {
         return Ok(response::one_field("sealed", &reply.0));
     }
-    response::leased("sealed", &reply.0, room.lease(*card.credentials.binding().card_id()))
+    response::leased("sealed", &reply.0, room.lease(*requester))
 }
 
 fn not_found() -> Refusal {

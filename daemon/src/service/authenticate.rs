@@ -27,6 +27,32 @@ pub struct CardRequest {
     pub address: IpAddr,
 }
 
+/// Whose share of the memory for large transfers a request takes. An owner who signs with a
+/// recovery key has another share than a thief with the same card.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Requester(AccountId, Signer);
+
+/// Which recovery key signed a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Signer {
+    None,
+    CurrentKey,
+    /// One that was reported lost, with its generation.
+    FormerKey(u32),
+}
+
+/// A sealed reply, and whom it is for.
+pub struct Sealed {
+    pub reply: Blob,
+    pub requester: Requester,
+}
+
+impl Requester {
+    pub fn unsigned(id: AccountId) -> Self {
+        Self(id, Signer::None)
+    }
+}
+
 /// Proof that a request has passed, and all that answering it takes.
 pub struct Session {
     pub(super) binding: Binding,
@@ -36,6 +62,7 @@ pub struct Session {
     /// The generation of the recovery key that signed the request, if one did.
     pub(super) recovery_key: Option<u32>,
     pub(super) address: IpAddr,
+    signer: Signer,
     revision: u64,
     failures: u32,
     restored: Option<Restoration>,
@@ -52,18 +79,24 @@ impl Service {
         let challenge = self.check_challenge(binding.challenge())?;
         self.ensure_ready()?;
         // The rare branches are boxed, since this future is copied with every request.
-        let (mut held, recovery_key, budget, claimed) = if takes_back(binding.operation()) {
-            let Claim { held, generation, budget, keys } = Box::pin(self.claim(request)).await?;
-            (held, Some(generation), budget, Some(keys))
+        let (mut held, recovery_key, signer, budget, claimed) = if takes_back(binding.operation()) {
+            let Claim { held, generation, signer, budget, keys } =
+                Box::pin(self.claim(request)).await?;
+            (held, Some(generation), signer, budget, Some(keys))
         } else {
             let held = self.hold(self.account_key(binding.card_id())).await?;
             let held = held.ok_or_else(no_account)?;
-            let signer = match &request.recovery_signature {
-                Some(signature) => Box::pin(self.signer(&held.account, binding, signature)).await?,
+            let generation = match &request.recovery_signature {
+                Some(signature) => {
+                    Box::pin(self.signing_generation(&held.account, binding, signature)).await?
+                }
                 None => None,
             };
             // A thief with the card can use up one quota and one budget, but not the owner's other.
-            (held, signer, signer.map_or(Budget::Plain, |_| Budget::Signed), None)
+            match generation {
+                Some(_) => (held, generation, Signer::CurrentKey, Budget::Signed, None),
+                None => (held, None, Signer::None, Budget::Plain, None),
+            }
         };
         // Again, now that any guess ahead of this one is either counted or known not to be.
         self.ensure_ready()?;
@@ -111,6 +144,7 @@ impl Service {
             write_key,
             id,
             recovery_key,
+            signer,
             address: request.address,
             revision: 0,
             failures,
@@ -122,7 +156,7 @@ impl Service {
     }
 
     /// The generation of the account's recovery key, if it made this signature and counts.
-    async fn signer(
+    async fn signing_generation(
         &self,
         account: &Account,
         binding: &Binding,
@@ -142,7 +176,7 @@ impl Service {
         if refusal.code() == Code::Unavailable {
             return refusal;
         }
-        let sealed = session.seal(None, refusal.problem());
+        let sealed = session.seal(None, refusal.problem()).reply;
         refusal.sealed(sealed)
     }
 }
@@ -154,6 +188,10 @@ impl Session {
         self.key_replaced_in = account.key_replaced_at.map(|at| whole_seconds(service.until(at)));
     }
 
+    pub fn requester(&self) -> Requester {
+        Requester(self.id, self.signer)
+    }
+
     pub(super) fn actor(&self) -> Actor {
         Actor::Client(self.address)
     }
@@ -162,11 +200,12 @@ impl Session {
         self.actor().record(event(self.binding.operation())).account(self.id)
     }
 
-    pub(super) fn seal(&self, random: Option<&SiteRandom>, result: impl Serialize) -> Blob {
+    pub(super) fn seal(&self, random: Option<&SiteRandom>, result: impl Serialize) -> Sealed {
         let Self { revision, failures, restored, key_replaced_in, .. } = *self;
         let result = WithAlerts { key_replaced_in, result };
         let reply = Reply { revision, failures, restored, result };
-        reply::seal(&self.verifier, &self.binding, random, &reply)
+        let reply = reply::seal(&self.verifier, &self.binding, random, &reply);
+        Sealed { reply, requester: self.requester() }
     }
 
     /// With the recovery key, the steps of a re-keying go through a freeze.

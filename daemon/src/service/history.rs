@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use apgs_protocol::bytes::Blob;
 use apgs_protocol::derivation::SiteTag;
 use apgs_protocol::problem::Code;
 use apgs_protocol::undo::{Change, Epoch, HistoryPage, MAX_HISTORY_SITES, ReadHistory};
 
 use super::window::size_of_record;
-use super::{CardRequest, Refusal, Service};
+use super::{CardRequest, Refusal, Sealed, Service};
 use crate::clock::millis;
 use crate::store::StoreError;
 use crate::table::{Account, Replaced};
@@ -24,7 +23,7 @@ impl Service {
         request: &CardRequest,
         body: &[u8],
         ReadHistory { mut sites, from }: ReadHistory,
-    ) -> Result<Blob, Refusal> {
+    ) -> Result<Sealed, Refusal> {
         if sites.len() > MAX_HISTORY_SITES {
             let detail = format!("Ask for at most {MAX_HISTORY_SITES} sites.");
             return Err(Refusal::new(Code::Invalid, detail));
@@ -83,6 +82,10 @@ impl Service {
                     page.changes.push(change(record));
                 }
             }
+        }
+        // The entries may be many, and then get a page of their own.
+        if size > 0 && size + account.size > PAGE_SIZE && sites.is_none() {
+            return Ok(HistoryPage { next: Some(number), ..page });
         }
         let tags: Vec<_> = account.sites.iter().map(|site| site.0).filter(is_wanted).collect();
         let (entries, damaged) = self.undamaged_entries_at(account, tags).await?;

@@ -3,7 +3,6 @@
 
 use std::sync::Arc;
 
-use apgs_protocol::bytes::Blob;
 use apgs_protocol::derivation::{SiteRandom, SiteTag};
 use apgs_protocol::entry::SealedEntry;
 use apgs_protocol::extended::{AccountDetails, ReadAll, Safeguards, WithDamaged};
@@ -13,7 +12,7 @@ use apgs_protocol::problem::Code;
 use super::accounts::Held;
 use super::authenticate::Session;
 use super::refusal::whole_seconds;
-use super::{CardRequest, Refusal, Service};
+use super::{CardRequest, Refusal, Sealed, Service};
 use crate::store::StoreError;
 use crate::table::{Account, News};
 
@@ -23,7 +22,7 @@ impl Service {
         request: &CardRequest,
         body: &[u8],
         Lookup { sites }: Lookup,
-    ) -> Result<Blob, Refusal> {
+    ) -> Result<Sealed, Refusal> {
         let is_repeated = |at: usize| sites[..at].contains(&sites[at]);
         if sites.len() > MAX_LOOKUP_SITES || (1..sites.len()).any(is_repeated) {
             let detail = format!("Ask for at most {MAX_LOOKUP_SITES} sites, each once.");
@@ -42,7 +41,7 @@ impl Service {
         request: &CardRequest,
         body: &[u8],
         options: ReadAll,
-    ) -> Result<Blob, Refusal> {
+    ) -> Result<Sealed, Refusal> {
         let (session, held) = self.admit_read(request, body).await?;
         let read = self.read_all(&held.account, options).await;
         drop(held);
@@ -58,7 +57,7 @@ impl Service {
         request: &CardRequest,
         body: &[u8],
         options: ReadAll,
-    ) -> Result<Blob, Refusal> {
+    ) -> Result<Sealed, Refusal> {
         let (session, held) = self.admit_read(request, body).await?;
         let read = async {
             let (entries, damaged) = self.read_all(&held.account, options).await?;
@@ -78,7 +77,7 @@ impl Service {
         self: &Arc<Self>,
         request: &CardRequest,
         body: &[u8],
-    ) -> Result<Blob, Refusal> {
+    ) -> Result<Sealed, Refusal> {
         let (session, held) = self.admit_read(request, body).await?;
         let details = self.account_details(&held.account).await;
         let details = details.map_err(|error| self.refuse_session(&session, error.into()))?;

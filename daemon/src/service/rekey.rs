@@ -8,7 +8,7 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::undo::LINK_LEN;
 
 use super::accounts::Held;
-use super::authenticate::Session;
+use super::authenticate::{Session, Signer};
 use super::entries::{check_blobs, room_for_changes};
 use super::registration::{check_keys, check_recovery};
 use super::window::{Changed, grant_room_for_changes, window_full};
@@ -26,15 +26,6 @@ const MOST_FORMER_KEYS: usize = 200;
 /// Signed re-keys pass a full window, but not so often that an owner could fill the disk.
 const MOST_PAST_FULL: usize = 10;
 const DAY: Duration = Duration::from_hours(24);
-
-/// Which recovery key signed a re-key.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Signer {
-    None,
-    CurrentKey,
-    /// The one of this generation, which the re-key reinstates.
-    FormerKey(u32),
-}
 
 impl Service {
     pub(super) async fn rekey(&self, session: &mut Session, rekey: Rekey) -> Result<(), Refusal> {
@@ -103,6 +94,7 @@ impl Service {
         let changed = Changed { replaced, created: Vec::new(), rekey: true };
         self.keep_replaced(&mut changes, &mut account, changed);
         account.window.epoch += 1;
+        account.window.most_entries = account.window.most_entries.max(before.entries);
 
         let stored = self.former_secrets(id).await?;
         let mut former = self.within_window(stored.clone());
@@ -120,7 +112,9 @@ impl Service {
             former.recovery_keys.retain(|key| key.generation < generation);
         }
         if signer != Signer::None {
-            grant_room_for_changes(&mut account);
+            if signer != Signer::CurrentKey || !self.is_far_past_capacity(&before.window) {
+                grant_room_for_changes(&mut account);
+            }
             // While an older recovery key can take the account back, the signer may be the thief.
             if former.recovery_keys.is_empty() {
                 former.keys.iter_mut().for_each(|keys| keys.proof = None);
@@ -165,6 +159,13 @@ impl Service {
                     return Err(window_full());
                 }
                 self.ensure_window_holds(&before.window, &after.window)
+            }
+            // It may be a thief's, who must not make the history too long for the owner to read.
+            Signer::CurrentKey
+                if !former.recovery_keys.is_empty()
+                    && self.is_far_past_capacity(&before.window) =>
+            {
+                Err(window_full())
             }
             Signer::CurrentKey => {
                 let is_full =

@@ -9,12 +9,11 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::undo::ReadAllHistory;
 
 use super::accounts::Held;
-use super::authenticate::{Session, conflict, is_signed_with};
+use super::authenticate::{Session, Signer, conflict, is_signed_with};
 use super::guess_budget::Budget;
 use super::history::versions_in;
 use super::lifecycle::Transition;
 use super::registration::{check_keys, check_recovery};
-use super::rekey::Signer;
 use super::{CardRequest, Refusal, Service};
 use crate::audit::Event;
 use crate::store::{Key, StoreError};
@@ -27,6 +26,7 @@ pub(super) type Keys = (Identifier, Verifier, WriteKey);
 pub(super) struct Claim {
     pub held: Held,
     pub generation: u32,
+    pub signer: Signer,
     pub budget: Budget,
     /// One for each passphrase that went with the card.
     pub keys: Vec<Keys>,
@@ -53,15 +53,17 @@ impl Service {
         let card = self.account_key(binding.card_id());
         let held = self.hold_by_any_card(card).await?.ok_or_else(unknown)?;
         let Rights { keys, recovery_keys, profile } = self.rights(&held, card).await?;
-        let generation = signer(&recovery_keys, binding, signature);
+        let generation = signing_generation(&recovery_keys, binding, signature);
         let generation = generation.filter(|_| !keys.is_empty()).ok_or_else(unknown)?;
         if let Some(reason) = held.account.why_key_is_ignored(generation) {
             return Err(Refusal::new(Code::Refused, reason));
         }
-        let is_current = card == held.account.key && generation == profile.recovery.key.generation;
-        let budget =
-            if is_current { Budget::Signed } else { Budget::TakeBack { card, generation } };
-        Ok(Claim { held, generation, budget, keys })
+        let signer = signer(generation, &profile);
+        let budget = match signer {
+            Signer::CurrentKey if card == held.account.key => Budget::Signed,
+            _ => Budget::TakeBack { card, generation },
+        };
+        Ok(Claim { held, generation, signer, budget, keys })
     }
 
     /// Freezes the account, so that no write can come between this and the take-back itself.
@@ -117,11 +119,18 @@ impl Service {
             return Err(Refusal::new(Code::CardTaken, "Take the account back to a new secret."));
         }
 
+        // Winding back can bring entries back, but never more than the account has had.
+        let Account { entries, window, .. } = held.account.record;
+        let most = self.config.accounts.max_entries.0.max(entries).max(window.most_entries);
+        if rekey.entries.len() > most as usize {
+            let detail = format!("It may hold {most} entries. Wind it back to an earlier time.");
+            return Err(Refusal::new(Code::AccountFull, detail));
+        }
+
         let (replaced, _) = self.all_undamaged_entries(&held.account).await?;
-        let (signer, event) = match generation == current {
-            true => (Signer::CurrentKey, Event::TakeBack),
-            false => (Signer::FormerKey(generation), Event::TakeBackByFormerKey),
-        };
+        let signer = signer(generation, &profile);
+        let event =
+            if signer == Signer::CurrentKey { Event::TakeBack } else { Event::TakeBackByFormerKey };
         self.replace_keys(session, (held, profile), replaced, rekey, signer, event).await
     }
 
@@ -172,8 +181,15 @@ impl Service {
 }
 
 /// A thief can enrol the owner's public key again, so of equal keys the oldest is the signer.
-fn signer(keys: &[(u32, Blob)], binding: &Binding, signature: &[u8]) -> Option<u32> {
+fn signing_generation(keys: &[(u32, Blob)], binding: &Binding, signature: &[u8]) -> Option<u32> {
     keys.iter().find(|(_, key)| is_signed_with(key, binding, signature)).map(|key| key.0)
+}
+
+fn signer(generation: u32, profile: &Profile) -> Signer {
+    match generation == profile.recovery.key.generation {
+        true => Signer::CurrentKey,
+        false => Signer::FormerKey(generation),
+    }
 }
 
 /// A reinstated key gets a new generation, since clients refuse one lower than they have seen.

@@ -1,6 +1,7 @@
 //! The undo window: keeping what a write replaces, within a capacity, until it is old enough to go.
 
 use apgs_protocol::entry::{EntryId, SealedEntry};
+use apgs_protocol::extended::MAX_CHANGED_BLOB_LEN;
 use apgs_protocol::problem::Code;
 
 use super::accounts::Held;
@@ -12,6 +13,9 @@ use crate::table::{Account, AccountId, Expiry, FormerSecrets, Replaced, Transact
 /// How many full accounts the window holds, with [`FULL_ENTRY_OVERHEAD`] for each entry.
 const FULL_ACCOUNTS: u64 = 4;
 const FULL_ENTRY_OVERHEAD: u64 = 512;
+
+/// How many times its capacity a window can reach by grants.
+const MOST_CAPACITIES: u64 = 8;
 
 /// What a record, an entry in it and the name of a new entry count for, besides the blobs. Each
 /// is at least what it takes in the store.
@@ -101,9 +105,13 @@ impl Service {
 
     /// Whether the window holds more than it would without a grant.
     pub(super) fn is_past_capacity(&self, window: &Window) -> bool {
-        let limits = &self.config.accounts;
-        let full = limits.max_size.0 + FULL_ENTRY_OVERHEAD * u64::from(limits.max_entries.0);
-        window.size > FULL_ACCOUNTS * full
+        window.size > self.window_capacity()
+    }
+
+    /// Whether grants and signed re-keys have taken it so far that it gets no more grants. No thief
+    /// without a recovery key can bring that about.
+    pub(super) fn is_far_past_capacity(&self, window: &Window) -> bool {
+        window.size > MOST_CAPACITIES * self.window_capacity()
     }
 
     /// Refuses a write that has added more to the window than it holds. Nothing is dropped early,
@@ -234,6 +242,11 @@ impl Service {
         Ok(oldest)
     }
 
+    fn window_capacity(&self) -> u64 {
+        let limits = &self.config.accounts;
+        FULL_ACCOUNTS * (limits.max_size.0 + FULL_ENTRY_OVERHEAD * u64::from(limits.max_entries.0))
+    }
+
     fn expiry_key(&self, id: AccountId) -> Key {
         self.table.key::<Expiry>(&id.0)
     }
@@ -244,7 +257,7 @@ pub(super) fn grant_room_for_changes(account: &mut Account) {
     const WRITES: u64 = 4;
     let overhead = u64::from(account.entries) * (RECORD_SIZE + ENTRY_SIZE);
     // A change adds a recipe to a blob, and so may come near to doubling it.
-    let room = WRITES * (2 * account.size + overhead) + PART_SIZE;
+    let room = WRITES * (2 * account.size + overhead + MAX_CHANGED_BLOB_LEN as u64);
     account.window.granted = account.window.size + room;
 }
 

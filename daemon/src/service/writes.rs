@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use apgs_protocol::auth::Operation;
-use apgs_protocol::bytes::Blob;
 use apgs_protocol::entry::MAX_BLOB_LEN;
 use apgs_protocol::extended::{MAX_CHANGED_BLOB_LEN, Update};
 use apgs_protocol::message::Freeze;
@@ -14,7 +13,7 @@ use super::accounts::Held;
 use super::authenticate::{Session, conflict};
 use super::entries::{check_blobs, room_for_changes};
 use super::lifecycle::Transition;
-use super::{CardRequest, Refusal, Service};
+use super::{CardRequest, Refusal, Sealed, Service};
 use crate::json;
 use crate::table::Account;
 
@@ -41,12 +40,12 @@ impl Service {
         &self,
         mut session: Session,
         body: Result<&[u8], Refusal>,
-    ) -> Result<Blob, Refusal> {
+    ) -> Result<Sealed, Refusal> {
         let outcome = async { self.apply(&mut session, body?).await }.await;
         outcome.map_err(|refusal| self.refuse_session(&session, refusal))
     }
 
-    async fn apply(&self, session: &mut Session, body: &[u8]) -> Result<Blob, Refusal> {
+    async fn apply(&self, session: &mut Session, body: &[u8]) -> Result<Sealed, Refusal> {
         session.ensure_covers(body)?;
         let depth = self.config.limits.json_depth.get();
         match session.binding.operation() {
@@ -107,6 +106,7 @@ impl Service {
         let changed = self.change_entries(&mut changes, &mut account, &remove, put).await?;
         if changed.replaced.is_empty() { as_new } else { as_changed }?;
         self.ensure_account_holds(&held.account, &account)?;
+        account.window.most_entries = account.window.most_entries.max(held.account.entries);
         self.keep_replaced(&mut changes, &mut account, changed);
         self.ensure_window_holds(&held.account.window, &account.window)?;
 

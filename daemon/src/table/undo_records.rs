@@ -19,6 +19,8 @@ pub struct Window {
     pub size: u64,
     /// A capacity above the configured one, which a signed re-key has granted.
     pub granted: u64,
+    /// The most entries that the account has had, which limits a take-back.
+    pub most_entries: u32,
     /// Rises with each re-key.
     pub epoch: u32,
     /// When the oldest thing in the window was put there. Set while there is an [`Expiry`].

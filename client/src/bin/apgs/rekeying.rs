@@ -8,7 +8,6 @@ use crate::options::{self, SkipOption};
 use crate::{output, terminal, time};
 
 pub struct Rekeying {
-    is_signed: bool,
     safeguards: Safeguards,
 }
 
@@ -26,9 +25,9 @@ impl Rekeying {
         if skip.skip_unreadable {
             session.skip_unreadable();
         }
-        let mut is_signed = key.map(|key| session.use_recovery_key(key)).is_some();
+        let is_signed = key.map(|key| session.use_recovery_key(key)).is_some();
         if may_have_landed {
-            return Ok(Self { is_signed, safeguards: Safeguards::default() });
+            return Ok(Self { safeguards: Safeguards::default() });
         }
         let safeguards = session.account_with_safeguards()?.1;
         if !is_signed && safeguards.undo_window > 0 && terminal::is_interactive() {
@@ -38,10 +37,10 @@ impl Rekeying {
             );
             let key =
                 terminal::ask_until("Recovery key file (Enter to go on unsigned): ", read_key)?;
-            is_signed = key.map(|key| session.use_recovery_key(key)).is_some();
+            key.into_iter().for_each(|key| session.use_recovery_key(key));
         }
         session.check_recovery_key()?;
-        Ok(Self { is_signed, safeguards })
+        Ok(Self { safeguards })
     }
 
     /// Says until when the re-key that was just made could be undone, if it could.
@@ -51,15 +50,15 @@ impl Rekeying {
             0 => session.account_with_safeguards().map(|(_, it)| it).unwrap_or_default(),
             _ => self.safeguards,
         };
+        let is_signed = crate::account::home()
+            .is_ok_and(|home| matches!(home.was_rekeyed_unsigned(), Ok(false)));
         let (reason, seconds) = match safeguards.key_provisional_for {
             _ if safeguards.undo_window == 0 => return,
-            Some(seconds) if self.is_signed => {
-                ("Your recovery key has replaced a lost one", seconds)
-            }
-            None if self.is_signed => return,
+            Some(seconds) if is_signed => ("Your recovery key has replaced a lost one", seconds),
+            None if is_signed => return,
             _ => ("This was not signed with the recovery key", safeguards.undo_window),
         };
-        let whose = if self.is_signed { "the lost" } else { "the" };
+        let whose = if is_signed { "the lost" } else { "the" };
         output::note(format_args!(
             "{reason}, so it is not final: until {}, the old card\nsecret and passphrase with \
              {whose} recovery key can undo it, by `apgs take-back`.",
