@@ -26,6 +26,7 @@ pub struct Daemon {
     clock: Option<Arc<FakeClock>>,
     /// A program and arguments that run the binary, such as `strace`.
     wrapper: Vec<String>,
+    program: fn(&str) -> PathBuf,
     running: Option<Running>,
 }
 
@@ -61,8 +62,15 @@ impl Daemon {
         let address = unused_address();
         apgsd::dev::prepare(directory.path(), Some(address)).unwrap();
         let (metrics_address, clock, running) = (None, None, None);
-        let daemon =
-            Self { directory, address, metrics_address, clock, wrapper: Vec::new(), running };
+        let daemon = Self {
+            directory,
+            address,
+            metrics_address,
+            clock,
+            wrapper: Vec::new(),
+            program: binary,
+            running,
+        };
         daemon.configure(settings);
         daemon
     }
@@ -94,6 +102,11 @@ impl Daemon {
         self.wrapper = command.iter().map(|&word| word.to_owned()).collect();
     }
 
+    /// From the next start on, runs the `apgsd` that `program` finds, such as the released one.
+    pub fn use_program(&mut self, program: fn(&str) -> PathBuf) {
+        self.program = program;
+    }
+
     #[track_caller]
     pub fn launch(&mut self) {
         if let Err(output) = self.try_launch() {
@@ -114,7 +127,7 @@ impl Daemon {
 
         let earlier = self.log().len();
         let log = File::options().create(true).append(true).open(self.dir().join("log")).unwrap();
-        let mut words = self.wrapper.iter().map(PathBuf::from).chain([binary("apgsd")]);
+        let mut words = self.wrapper.iter().map(PathBuf::from).chain([(self.program)("apgsd")]);
         let mut command = Command::new(words.next().unwrap());
         command.args(words).arg("--config").arg(self.config_path());
         let mut child =

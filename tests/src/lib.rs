@@ -2,6 +2,7 @@
 
 pub mod admin;
 pub mod browser;
+pub mod client_faults;
 pub mod daemon;
 pub mod impostor;
 pub mod kannel;
@@ -25,6 +26,14 @@ pub use self::daemon::Daemon;
 pub fn binary(name: &str) -> PathBuf {
     let test = std::env::current_exe().unwrap();
     let path = test.parent().and_then(|deps| deps.parent()).unwrap().join(name);
+    assert!(path.exists(), "{} is missing; run scripts/test", path.display());
+    path
+}
+
+/// One of the released programs, as `scripts/build-releases` left it.
+pub fn released_binary(name: &str) -> PathBuf {
+    let target = binary(name).ancestors().nth(2).unwrap().to_owned();
+    let path = target.join("releases/33a7418").join(name);
     assert!(path.exists(), "{} is missing; run scripts/test", path.display());
     path
 }

@@ -25,8 +25,9 @@ pub const ANSWER: &str = "Baduk the dog";
 /// them stands for `--server URL --ca FILE`. Secrets come from the files `passphrase`,
 /// `new-passphrase` and `answer`.
 pub struct Phone {
-    folder: TempDir,
+    folder: Arc<TempDir>,
     url: String,
+    program: PathBuf,
 }
 
 /// A finished command.
@@ -45,7 +46,8 @@ impl Phone {
 
     /// A phone with no account, for a server at `url` whose CA is `pem`.
     pub fn at(url: &str, pem: &str) -> Self {
-        let phone = Self { folder: TempDir::new().unwrap(), url: url.to_owned() };
+        let (folder, program) = (TempDir::new().unwrap().into(), crate::binary("apgs"));
+        let phone = Self { folder, url: url.to_owned(), program };
         phone.write("ca.pem", pem);
         phone.write("passphrase", format!("{PASSPHRASE}\n"));
         phone.write("new-passphrase", format!("{NEW_PASSPHRASE}\n"));
@@ -70,6 +72,19 @@ impl Phone {
         phone
     }
 
+    /// The same device, running the released `apgs`.
+    pub fn released(&self) -> Self {
+        let (folder, url) = (self.folder.clone(), self.url.clone());
+        Self { folder, url, program: crate::released_binary("apgs") }
+    }
+
+    /// Makes the passphrase in `new-passphrase` the one that commands give, and chooses another.
+    pub fn use_new_passphrase(&self) {
+        let new = self.read("new-passphrase");
+        self.write("new-passphrase", format!("{} again\n", new.trim()));
+        self.write("passphrase", new);
+    }
+
     pub fn register(&self, daemon: &Daemon, number: &str) -> Run {
         with_code(self.command(&registration(number)), || daemon.code_for(number))
     }
@@ -80,9 +95,8 @@ impl Phone {
 
     /// The command, as the last arguments of `wrapper`.
     pub fn command_under(&self, wrapper: &[&str], arguments: &str) -> Command {
-        let binary = crate::binary("apgs");
         let arguments = arguments.replace("SERVER", &format!("--server {} --ca ca.pem", self.url));
-        let words = wrapper.iter().copied().chain([binary.to_str().unwrap()]);
+        let words = wrapper.iter().copied().chain([self.program.to_str().unwrap()]);
         let mut words = words.chain(arguments.split_whitespace());
         let mut command = Command::new(words.next().unwrap());
         command.args(words).current_dir(self.folder.path()).stdin(Stdio::null()).env_clear();

@@ -33,7 +33,7 @@ fn status_and_accounts_show_counts_and_no_secret() {
     let national = format!("0{}", &user.phone[3..]);
     let account = daemon.admin_json(&["account", "show", "--phone", &national]);
     let fields: Vec<_> = account.as_object().unwrap().keys().map(String::as_str).collect();
-    let expected = "bytes created entries erased_in id last_seen locked_for phone \
+    let expected = "bytes created entries erased_in history_bytes id key_replaced_in last_seen locked_for must_rekey phone \
                     recovery_key_suspended revision state wrong_passphrases";
     assert_eq!(fields.join(" "), expected);
     assert_eq!((&account["phone"], &account["entries"]), (&json!(user.phone), &json!(1)));

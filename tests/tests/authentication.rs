@@ -229,9 +229,11 @@ fn every_route_that_checks_the_passphrase_is_behind_the_budget() {
     let daemon = Daemon::start();
     let user = User::register(&daemon);
     let mut operations = Operation::ALL.to_vec();
-    operations.retain(|operation| !operation.path().starts_with("/v1/emergency/"));
+    // Taking back has budgets of its own, which `undo` tests.
+    operations
+        .retain(|it| !["/v1/emergency/", "/v1/take-back"].iter().any(|p| it.path().starts_with(p)));
     let body = |operation: Operation| match operation {
-        Operation::Lookup => serde_json::json!({"sites": []}),
+        Operation::Lookup | Operation::History => serde_json::json!({"sites": []}),
         _ => serde_json::json!({}),
     };
     for &operation in &operations {

@@ -3,17 +3,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use apgs::card::{Card, CardError, CardLocation};
+use apgs::card::{Card, CardLocation};
 use apgs::error::EntryProblem;
-use apgs::transport::{Https, Request, Response, Transport};
 use apgs::{Error, Kit, Query, Session};
-use apgs_protocol::derivation::{CardId, CardSecret, Passphrase};
+use apgs_protocol::derivation::Passphrase;
 use apgs_protocol::entry::{Entry, Slot};
 use apgs_protocol::problem::Code;
+use apgs_tests::client_faults::{Crash, Fault, Faults, FaultyCard};
 use apgs_tests::daemon::Daemon;
-use apgs_tests::impostor::Held;
 use apgs_tests::phone::{NUMBER, PASSPHRASE, Phone};
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -28,16 +27,6 @@ enum Operation {
     Undo,
     NewPassphrase,
     Rekey,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Fault {
-    CrashBefore,
-    CrashAfter,
-    LostRequest,
-    LostReply,
-    /// The client crashes, and its request arrives while the rerun's is on its way.
-    LateRequest,
 }
 
 #[test]
@@ -67,6 +56,9 @@ fn no_fault_loses_or_changes_a_password() {
         world.check(random.random_range(0..2));
     }
 
+    let late = world.clients.iter().flat_map(|it| it.faults.late_statuses.lock().unwrap().clone());
+    assert_eq!(late.collect::<BTreeSet<_>>(), [200].into());
+
     let phone = &world.clients[0].phone;
     let recover =
         format!("recover --phone {NUMBER} --question 3 --recovery-key kit/recovery-key.pem");
@@ -95,10 +87,10 @@ impl World {
     fn new(daemon: &Daemon) -> Self {
         let first = Phone::registered(daemon);
         let second = first.restored("kit/card-backup.txt");
-        let clients = [first, second].map(|phone| {
-            let server = Arc::new(Https::new(phone.home().address().unwrap()));
-            let faults = Faults { server, next: Mutex::default(), late: Mutex::default() };
-            Client { phone, faults: Arc::new(faults), session: None }
+        let clients = [first, second].map(|phone| Client {
+            faults: Faults::of(&phone),
+            phone,
+            session: None,
         });
         let (model, shown) = Default::default();
         Self { clients, model, shown, passphrase: PASSPHRASE.to_owned(), serial: 0 }
@@ -240,71 +232,4 @@ impl World {
 fn passwords(session: &Session, entry: &Entry) -> Passwords {
     let text = |slot: &Slot| session.password(entry, slot).unwrap().expose().to_owned();
     (text(&entry.current), entry.pending.as_ref().map(text), entry.previous.as_ref().map(text))
-}
-
-/// Unwinds through the client, so that none of its error handling runs.
-struct Crash;
-
-struct Faults {
-    server: Arc<Https>,
-    /// The steps to let pass, and the fault that follows them.
-    next: Mutex<Option<(usize, Fault)>>,
-    late: Mutex<Option<Held>>,
-}
-
-impl Faults {
-    /// Counts a step, and gives its fault.
-    fn step(&self) -> Option<Fault> {
-        let mut next = self.next.lock().unwrap();
-        let (steps, fault) = next.take()?;
-        *next = steps.checked_sub(1).map(|steps| (steps, fault));
-        next.is_none().then_some(fault)
-    }
-}
-
-fn crash_around<T>(fault: Option<Fault>, step: impl FnOnce() -> T) -> T {
-    match fault {
-        None => return step(),
-        Some(Fault::CrashAfter) => drop(step()),
-        Some(_) => {}
-    }
-    panic::resume_unwind(Box::new(Crash))
-}
-
-impl Transport for Faults {
-    fn send(&self, request: &Request<'_>) -> Result<Response, Error> {
-        if request.body.is_none() {
-            return self.server.send(request);
-        }
-        if let Some(late) = self.late.lock().unwrap().take_if(|late| late.path == request.path) {
-            assert_eq!(late.deliver().status, 200);
-        }
-        let lost = Err(Error::Unreachable("lost".to_owned()));
-        match self.step() {
-            Some(Fault::LostRequest) => lost,
-            Some(Fault::LostReply) => self.server.send(request).and(lost),
-            fault => {
-                if fault == Some(Fault::LateRequest) {
-                    *self.late.lock().unwrap() = Some(Held::new(request, self.server.clone()));
-                }
-                crash_around(fault, || self.server.send(request))
-            }
-        }
-    }
-}
-
-struct FaultyCard(Box<dyn Card>, Arc<Faults>);
-
-impl Card for FaultyCard {
-    fn secrets(&mut self) -> Result<Vec<CardSecret>, CardError> {
-        self.0.secrets()
-    }
-
-    fn add(&mut self, secret: &CardSecret) -> Result<(), CardError> {
-        crash_around(self.1.step(), || self.0.add(secret))
-    }
-
-    fn remove(&mut self, id: &CardId) -> Result<(), CardError> {
-        crash_around(self.1.step(), || self.0.remove(id))
-    }
 }
