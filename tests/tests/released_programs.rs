@@ -20,7 +20,7 @@ fn every_command(daemon: &Daemon, phone: &Phone) -> String {
     phone.ok("rename example.org example.net");
     phone.write("in.csv", "url,username,password\nimported.example,bob,kept\n");
     phone.ok("import in.csv");
-    assert!(phone.ok("export --plain-csv").contains(&first));
+    assert!(phone.ok("export --plain-csv").contains(&first.replace('"', "\"\"")));
     phone.ok("remove imported.example");
     phone.fails("get imported.example", 4, "no entry");
 

@@ -36,7 +36,8 @@ fn the_owner_gets_everything_back_from_a_thief_who_moved_first() {
         thief.ok("remove shop.example");
         thief.ok("get shop.example.org --create");
         thief.ok("alias bank.example evil.example");
-        change(&thief, "rules.example --length 9");
+        thief.ok("change rules.example --length 9");
+        thief.ok("change rules.example --commit");
         let own = phone.ok("get made-since.example --create");
         plant(&hand, vec![opaque_entry([7; 16], 100)]);
         thief.ok("rekey --kit stolen --skip-unreadable");

@@ -18,20 +18,15 @@ fn stored(daemon: &Daemon) -> [usize; 4] {
         .map(|kind| daemon.inner().block_on(store.scan(kind, None, 10_000)).unwrap().len())
 }
 
-/// Overwrites one entry until the window is full, and leaves the account without it.
+/// Overwrites an entry, with a large one and then with [`SITE`], until the window is full.
 fn fill_window(thief: &User) {
-    let write = |put, remove| {
-        let update = Update { revision: thief.account().unwrap().revision, put, remove };
-        thief.call::<Done>(Operation::Update, &update)
+    let large = |_: &_| {
+        let (revision, put) =
+            (thief.account().unwrap().revision, vec![opaque_entry([9; 16], 8000)]);
+        thief.call::<Done>(Operation::Update, &Update { revision, put, remove: vec![] }).is_ok()
     };
-    let id = opaque_entry([9; 16], 1).id();
-    for length in [8000, 1] {
-        while write(vec![opaque_entry([9; 16], length)], vec![]).is_ok() {
-            if write(vec![], vec![id]).is_err() {
-                break;
-            }
-        }
-    }
+    (0..).take_while(large).for_each(drop);
+    while thief.create(SITE).is_ok() {}
 }
 
 /// Begins and commits a change of every password.

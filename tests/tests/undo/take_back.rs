@@ -210,14 +210,13 @@ fn reading_history_is_limited_and_audited() {
 
 #[test]
 fn a_thiefs_stalled_uploads_take_none_of_the_owners_memory() {
-    let small =
-        "[accounts]\nmax_entries = 40\nmax_size = '40KiB'\n[limits]\nwrite_body_size = '128KiB'";
-    let daemon = Daemon::embedded(small);
+    let small = "write_body_size = '128KiB'\n[accounts]\nmax_entries = 40\nmax_size = '40KiB'";
+    let daemon = Daemon::embedded(&format!("{LIMITS}{small}"));
     let (owner, thief, password) = robbed(&daemon);
     let put = (0..4).map(|site| opaque_entry([site; 16], 9000)).collect();
     thief.call::<Done>(Operation::Update, &Update { revision: 2, put, remove: vec![] }).unwrap();
     let stall = |_| {
-        let body = json!({"stop_erasure": false, "filler": " ".repeat(120_000)});
+        let body = json!({"stop_erasure": false, "filler": " ".repeat(30_000)});
         let request = thief.prepare(thief.challenge(), Operation::Freeze, &body).bytes;
         let mut connection = thief.target.connect().unwrap();
         connection.write(&request[..request.len() - 1]).unwrap();
