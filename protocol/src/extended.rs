@@ -12,7 +12,8 @@ use crate::entry::{EntryId, SealedEntry};
 use crate::message::{AccountKeys, AccountState};
 use crate::recovery::Recovery;
 
-/// The largest blob in an update that replaces or removes an entry, so that any entry can change.
+/// The largest blob in an update that replaces or removes an entry. It leaves the largest new
+/// entry room for a re-key and a change.
 pub const MAX_CHANGED_BLOB_LEN: usize = 20 * 1024;
 
 /// The largest blob in a re-key, which adds a kept password to each slot.

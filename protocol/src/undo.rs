@@ -126,4 +126,17 @@ mod tests {
         assert_eq!(open_link(&link, &new).unwrap().verifier(), former.verifier());
         assert!(open_link(&link, &former).is_none());
     }
+
+    #[test]
+    fn the_link_in_the_specification_opens() {
+        let value = |name: &str| {
+            let mut lines = include_str!("../../docs/undo-protocol.md").lines();
+            let row = lines.find_map(|line| line.strip_prefix(&format!("| {name} | `"))).unwrap();
+            crate::bytes::decode(row.trim_end_matches("` |").as_bytes()).unwrap()
+        };
+        let counting = |from: u8| -> [u8; 32] { std::array::from_fn(|at| from + at as u8) };
+        let new = Identity::from_parts(counting(0).into(), counting(32).into());
+        let former = open_link(&Blob(value("The link")), &new).unwrap();
+        assert_eq!(former.write_key().as_bytes()[..], value("The former write key"));
+    }
 }

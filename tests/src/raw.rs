@@ -224,12 +224,16 @@ impl User {
     }
 
     /// An emergency request with the number, a fresh challenge and `fields`.
-    pub fn emergency(&self, operation: Operation, mut fields: Value) -> Response {
+    pub fn emergency(&self, operation: Operation, fields: Value) -> Response {
+        self.target.send(&self.prepare_emergency(operation, fields)).unwrap()
+    }
+
+    pub fn prepare_emergency(&self, operation: Operation, mut fields: Value) -> Vec<u8> {
         let challenge = self.challenge();
         (fields["challenge"], fields["phone"]) = (json!(challenge), json!(self.phone));
         let body = serde_json::to_vec(&fields).unwrap();
         let headers = self.signature(&Binding::without_card(challenge, operation, &body));
-        self.target.send(&wire::post(operation.path(), &headers, &body)).unwrap()
+        wire::post(operation.path(), &headers, &body)
     }
 
     pub fn recover(&self, answer: &str) -> Response {

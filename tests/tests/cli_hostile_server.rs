@@ -193,3 +193,23 @@ fn a_certificate_from_another_ca_is_refused() {
     assert_eq!(report.status.code(), Some(6));
     assert!(report.stdout.contains("failed  certificate"), "{report:?}");
 }
+
+#[test]
+fn the_client_refuses_a_server_with_only_tls_1_2() {
+    use std::process::{Command, Stdio};
+
+    let daemon = Daemon::prepare("");
+    let phone = Phone::new(&daemon);
+    let handshakes = |version| {
+        let mut command = Command::new("openssl");
+        command.args(["s_server", version, "-www", "-cert", "certificate.pem", "-key", "key.pem"]);
+        command.args(["-accept", &daemon.address().to_string()]).current_dir(daemon.dir());
+        let mut server = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        apgs_tests::eventually("openssl", || std::net::TcpStream::connect(daemon.address()).ok());
+        let report = phone.run("doctor SERVER --card file:card");
+        server.kill().and_then(|()| server.wait()).unwrap();
+        // Its page is no APGS reply, which only a client that has shaken hands can tell.
+        report.stdout.contains("not an APGS message")
+    };
+    assert_eq!(["-tls1_2", "-tls1_3"].map(handshakes), [false, true]);
+}

@@ -25,7 +25,8 @@ fn roles(daemon: &Daemon) -> String {
 
 /// Whether the store's files hold the header of any value sealed under `key`.
 fn has_traces(daemon: &Daemon, key: KeyId) -> bool {
-    let (header, mut paths) = ([&[1][..], &key.0].concat(), vec![daemon.dir().join("data")]);
+    let (header, mut paths) =
+        ([&[apgsd::table::FORMAT][..], &key.0].concat(), vec![daemon.dir().join("data")]);
     while let Some(path) = paths.pop() {
         match fs::read_dir(&path) {
             Ok(entries) => paths.extend(entries.map(|entry| entry.unwrap().path())),

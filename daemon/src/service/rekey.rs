@@ -165,7 +165,9 @@ impl Service {
                 if !former.recovery_keys.is_empty()
                     && self.is_far_past_capacity(&before.window) =>
             {
-                Err(window_full())
+                let detail = "Its history is full, and this recovery key is new. Wait until old \
+                              versions have left the window, or use the key that it replaced.";
+                Err(Refusal::new(Code::AccountFull, detail))
             }
             Signer::CurrentKey => {
                 let is_full =

@@ -50,6 +50,19 @@ fn every_kind_of_change_is_synced_before_it_is_acknowledged() {
     let (challenge, question) = (user.challenge(), question(QUESTION, ANSWER));
     let purge = json!({"challenge": challenge, "phone": user.phone, "question": question});
     check(wire::post(Operation::Purge.path(), &[], purge.to_string().as_bytes()), None);
+
+    let owner = new.with_recovery_key();
+    let revision = owner.account().unwrap().revision;
+    check(
+        signed(&owner, Operation::Profile, json!({"revision": revision, "question": question})),
+        None,
+    );
+    check(owner.prepare_emergency(Operation::Unfreeze, json!({})), None);
+    check(signed(&owner, Operation::ReadToTakeBack, json!({})), None);
+    check(
+        owner.prepare_emergency(Operation::Purge, json!({"question": question, "at_once": true})),
+        None,
+    );
 }
 
 #[test]

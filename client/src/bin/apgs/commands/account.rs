@@ -165,7 +165,7 @@ fn condition(state: &AccountState, safeguards: &Safeguards) -> String {
     let way_out = match state.frozen {
         false => return "open".to_owned(),
         _ if safeguards.key_suspended => {
-            "its recovery key is suspended, so ask the operator to reinstate it"
+            "its recovery key is suspended, or an earlier key is taking it back; ask the operator"
         }
         _ if safeguards.must_rekey => "after a restore, `apgs rekey --after-restore` opens it",
         _ => "`apgs unfreeze` opens it, or `apgs take-back` if someone else has your secrets",
