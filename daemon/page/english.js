@@ -34,7 +34,7 @@ export const english = {
   purgeSubmit: "Continue",
   unfreezeTitle: "Reopen your account",
   unfreezeLead:
-    "This also cancels an erasure. If someone has your card and passphrase, it lets them back in: run “apgs rekey” with your recovery key instead.",
+    "This also cancels an erasure. If someone has your card and passphrase, it lets them back in: run “apgs take-back” instead.",
   unfreezeSubmit: "Reopen my account",
 
   phone: "Phone number",
@@ -68,13 +68,13 @@ export const english = {
   recoveredTitle: "Here is your passphrase",
   recoveredLead: "Check that nobody can see your screen.",
   recoveredNext:
-    "It works as before. If this device isn’t yours, choose a new one later with “apgs passphrase”; your passwords stay the same.",
+    "It works as before. If this device isn’t yours, choose a new one later with “apgs passphrase”; your passwords stay the same. If you never chose this one, a thief has replaced yours: run “apgs take-back” with the one that you had.",
   reveal: "Show",
   conceal: "Hide",
   frozenTitle: "Your account is frozen",
   frozenLead: "Nobody can fetch your passwords now. The account will be erased {deadline}.",
   frozenNext:
-    "To keep your passwords, act before then: restore your card backup, and run “apgs rekey” with your recovery key. That shuts the old card out. Then change any password that a thief may have seen.",
+    "To keep your passwords, run “apgs take-back” before then, with your card backup and your recovery key. That shuts the old card out, and undoes what a thief has changed. Then change any password that a thief may have seen.",
   erasedTitle: "Your account is erased",
   erasedLead: "Nobody can fetch those passwords again.",
   erasedNext:

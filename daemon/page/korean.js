@@ -35,7 +35,7 @@ export const korean = {
   purgeSubmit: "계속",
   unfreezeTitle: "계정 정지 해제",
   unfreezeLead:
-    "예정된 삭제도 함께 취소됩니다. 카드와 암호 문구를 가져간 사람도 다시 들어올 수 있으니, 도난당했다면 대신 복구 키로 “apgs rekey”를 실행하세요.",
+    "예정된 삭제도 함께 취소됩니다. 카드와 암호 문구를 가져간 사람도 다시 들어올 수 있으니, 도난당했다면 대신 “apgs take-back”을 실행하세요.",
   unfreezeSubmit: "정지 해제하기",
 
   phone: "휴대전화 번호",
@@ -69,13 +69,13 @@ export const korean = {
   recoveredTitle: "암호 문구를 되찾았습니다",
   recoveredLead: "화면을 보는 사람이 없는지 확인하세요.",
   recoveredNext:
-    "예전처럼 쓰시면 됩니다. 본인 기기가 아니라면 나중에 “apgs passphrase”로 새 암호 문구를 정하세요. 비밀번호는 바뀌지 않습니다.",
+    "예전처럼 쓰시면 됩니다. 본인 기기가 아니라면 나중에 “apgs passphrase”로 새 암호 문구를 정하세요. 비밀번호는 바뀌지 않습니다. 직접 정한 암호 문구가 아니라면 누군가 바꾼 것이니, 원래 쓰던 암호 문구로 “apgs take-back”을 실행하세요.",
   reveal: "보기",
   conceal: "숨기기",
   frozenTitle: "계정이 정지되었습니다",
   frozenLead: "이제 누구도 비밀번호를 가져갈 수 없습니다. 계정은 {deadline}에 삭제됩니다.",
   frozenNext:
-    "비밀번호를 지키려면 그 전에 카드 백업을 복원하고 복구 키로 “apgs rekey”를 실행하세요. 예전 카드는 더 이상 쓸 수 없게 됩니다. 그런 다음 노출되었을 수 있는 비밀번호를 바꾸세요.",
+    "비밀번호를 지키려면 그 전에 카드 백업과 복구 키로 “apgs take-back”을 실행하세요. 예전 카드는 더 이상 쓸 수 없게 되고, 다른 사람이 바꾼 내용도 되돌릴 수 있습니다. 그런 다음 노출되었을 수 있는 비밀번호를 바꾸세요.",
   erasedTitle: "계정이 삭제되었습니다",
   erasedLead: "이제 누구도 그 비밀번호를 가져갈 수 없습니다.",
   erasedNext:

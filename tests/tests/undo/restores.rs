@@ -35,6 +35,25 @@ fn the_window_survives_a_key_rotation_and_a_restore() {
 }
 
 #[test]
+fn the_journal_alone_brings_back_a_thiefs_rekey_and_the_way_to_undo_it() {
+    let mut daemon = Daemon::embedded("backup = { directory = 'backups', journal = 'journal' }");
+    daemon.advance(Duration::ZERO);
+    daemon.admin(&["backup", "saved"]).ok();
+    let (owner, thief, password) = robbed(&daemon);
+    thief.create(SITE).unwrap();
+    let thief = rekey(&thief);
+    daemon.stop();
+    for lost in ["data", "audit"] {
+        fs::remove_dir_all(daemon.dir().join(lost)).unwrap();
+    }
+    daemon.admin(&["restore", "saved", "--journal", "journal"]).ok();
+    daemon.launch();
+    assert!(!thief.account().unwrap().result.frozen);
+    assert_eq!(daemon.admin_json(&["account", "list", "--set-back"]), serde_json::json!([]));
+    assert_eq!(take_back(&owner).unwrap().password(SITE).unwrap(), Some(password));
+}
+
+#[test]
 fn a_restore_cancels_a_pending_replacement_and_a_suspended_key_takes_nothing_back() {
     let mut daemon = Daemon::start();
     let ((old_key, user, _), waiting) = (robbed(&daemon), User::register(&daemon));
