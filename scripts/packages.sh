@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The Debian packages that the scripts need, and their installation. Source this file.
 
-build_packages=(build-essential libpcsclite-dev pkg-config)
+build_packages=(build-essential libpcsclite-dev libtss2-dev pkg-config)
 
 test_packages=(
     age
@@ -10,6 +10,7 @@ test_packages=(
     iproute2
     kannel
     kannel-extras
+    libtss2-tcti-swtpm0
     mount
     nginx-light
     openssl
@@ -18,6 +19,8 @@ test_packages=(
     postgresql
     prometheus
     strace
+    swtpm
+    tpm2-tools
     util-linux
     vsmartcard-vpcd
     xclip

@@ -1,10 +1,11 @@
-//! Where S is kept: on a USIM in a PC/SC reader, or in a file.
+//! Where S is kept: on a USIM in a PC/SC reader, sealed by a TPM, or in a file.
 
 mod apdu;
 mod error;
 mod fcp;
 mod file;
 mod reader;
+mod tpm;
 mod usim;
 
 use std::path::{self, PathBuf};
@@ -19,6 +20,8 @@ use zeroize::Zeroizing;
 pub use self::apdu::Transmit;
 pub use self::error::CardError;
 use self::file::FileCard;
+use self::tpm::TpmCard;
+pub use self::tpm::{TpmError, TpmPin, TpmStatus};
 pub use self::usim::Usim;
 
 /// A place that holds secrets: several during a re-key, or for several accounts.
@@ -63,9 +66,20 @@ pub trait PinPrompt {
 
     /// Shows a warning.
     fn warn(&mut self, message: &str);
+
+    /// Asks for the PIN of a TPM card.
+    fn tpm_pin(&mut self, tries_left: u8) -> io::Result<Zeroizing<String>> {
+        self.pin(tries_left)
+    }
+
+    /// Asks the user to choose the PIN of a new TPM card, which [`TpmPin::new`] must accept.
+    fn new_tpm_pin(&mut self, tries_left: u8) -> io::Result<Zeroizing<String>> {
+        self.warn("this TPM holds no card yet, so the PIN that you give becomes its PIN");
+        self.tpm_pin(tries_left)
+    }
 }
 
-/// Names a card: `pcsc`, `pcsc:READER` or `file:PATH`.
+/// Names a card: `pcsc`, `pcsc:READER`, `tpm`, `tpm:DIR` or `file:PATH`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 #[non_exhaustive]
@@ -74,11 +88,17 @@ pub enum CardLocation {
     Pcsc(Option<String>),
     /// A file, which is weaker: any program that runs as its owner can copy it.
     File(PathBuf),
+    /// The TPM that `TPM2TOOLS_TCTI` names, or else this computer's. What it seals is kept in this
+    /// folder, or else in `tpm` within [`Home::from_env`](crate::Home::from_env).
+    Tpm(Option<PathBuf>),
 }
 
 /// Text that names no card.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-#[error("a card is `pcsc` for a USIM in a reader, `pcsc:READER` to choose one, or `file:PATH`")]
+#[error(
+    "a card is `pcsc` for a USIM in a reader, `pcsc:READER` to choose one, `tpm` for this \
+     computer's TPM, or `file:PATH`"
+)]
 pub struct BadLocation;
 
 /// What can be learnt of a card without its PIN.
@@ -87,7 +107,7 @@ pub struct BadLocation;
 pub struct Inspection {
     /// The reader's name, for a USIM.
     pub reader: Option<String>,
-    /// The PIN's state, for a USIM.
+    /// The PIN's state, for a USIM or a TPM.
     pub pin: Option<PinState>,
     /// How many records a USIM has in all.
     pub records: Option<u8>,
@@ -97,7 +117,7 @@ pub struct Inspection {
     pub secrets: Option<usize>,
 }
 
-/// Whether a USIM asks for its PIN.
+/// Whether a card asks for its PIN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PinState {
     /// Anyone who holds the card can read it.
@@ -109,14 +129,15 @@ pub enum PinState {
     },
     /// Another program has already given the PIN.
     Verified,
-    /// It needs the PUK.
+    /// A USIM needs the PUK; a TPM is locked out for a time.
     Blocked,
 }
 
 impl CardLocation {
     /// Opens the card. No other program can use a USIM until it is dropped, which locks it again.
     ///
-    /// A file that does not exist is an empty card, and is made by the first `add`.
+    /// A file that does not exist is an empty card, and is made by the first `add`. So is a TPM
+    /// without a card, for which the user chooses a PIN here.
     pub fn open(&self, prompt: &mut dyn PinPrompt) -> Result<Box<dyn Card>, CardError> {
         Ok(match self {
             Self::Pcsc(wanted) => {
@@ -124,7 +145,17 @@ impl CardLocation {
                 Box::new(Usim::open(link, prompt)?)
             }
             Self::File(path) => Box::new(FileCard::open(path)?),
+            Self::Tpm(folder) => Box::new(TpmCard::open(folder.as_deref(), prompt)?),
         })
+    }
+
+    /// Opens a card that should hold a secret already. A TPM without one is then an error, and
+    /// nobody is asked to choose a PIN.
+    pub fn open_existing(&self, prompt: &mut dyn PinPrompt) -> Result<Box<dyn Card>, CardError> {
+        match self {
+            Self::Tpm(folder) => Ok(Box::new(TpmCard::open_existing(folder.as_deref(), prompt)?)),
+            Self::Pcsc(_) | Self::File(_) => self.open(prompt),
+        }
     }
 
     /// Examines the card without changing it or spending a PIN try.
@@ -141,6 +172,7 @@ impl CardLocation {
                 free_records: None,
                 secrets: Some(FileCard::open(path)?.secrets()?.len()),
             }),
+            Self::Tpm(folder) => TpmCard::inspect(folder.as_deref()),
         }
     }
 }
@@ -151,13 +183,15 @@ impl FromStr for CardLocation {
     /// A path becomes absolute, so that it still names the card from another directory.
     fn from_str(text: &str) -> Result<Self, BadLocation> {
         let (kind, rest) = text.split_once(':').unwrap_or((text, ""));
+        // Shells leave a tilde alone after the colon.
+        let path = || match rest.strip_prefix("~/").zip(env::home_dir()) {
+            Some((rest, home)) => Ok(home.join(rest)),
+            None => path::absolute(rest).map_err(|_| BadLocation),
+        };
         match kind.to_ascii_lowercase().as_str() {
             "pcsc" => Ok(Self::Pcsc((!rest.is_empty()).then(|| rest.to_owned()))),
-            // Shells leave a tilde alone after `file:`.
-            "file" => match rest.strip_prefix("~/").zip(env::home_dir()) {
-                Some((rest, home)) => Ok(Self::File(home.join(rest))),
-                None => path::absolute(rest).map(Self::File).map_err(|_| BadLocation),
-            },
+            "file" => path().map(Self::File),
+            "tpm" => (!rest.is_empty()).then(path).transpose().map(Self::Tpm),
             _ => Err(BadLocation),
         }
     }
@@ -169,6 +203,8 @@ impl fmt::Display for CardLocation {
             Self::Pcsc(None) => f.write_str("pcsc"),
             Self::Pcsc(Some(reader)) => write!(f, "pcsc:{reader}"),
             Self::File(path) => write!(f, "file:{}", path.display()),
+            Self::Tpm(None) => f.write_str("tpm"),
+            Self::Tpm(Some(folder)) => write!(f, "tpm:{}", folder.display()),
         }
     }
 }
@@ -234,7 +270,8 @@ mod tests {
 
     #[test]
     fn a_location_reads_back_from_its_spelling() {
-        for text in ["pcsc", "pcsc:ACS ACR39U: 00 00", "file:/media/stick/a card"] {
+        for text in ["pcsc", "pcsc:ACS ACR39U: 00 00", "file:/media/stick/a card", "tpm", "tpm:/a"]
+        {
             assert_eq!(text.parse::<CardLocation>().unwrap().to_string(), text);
         }
         for text in ["", "file", "file:", "/tmp/card", "usim"] {

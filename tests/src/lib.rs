@@ -12,6 +12,7 @@ pub mod postgres;
 pub mod pty;
 pub mod raw;
 pub mod scan;
+pub mod swtpm;
 pub mod twilio;
 pub mod usim;
 pub mod wire;

@@ -132,6 +132,9 @@ pub enum CardError {
     /// The card file's format is a later one.
     #[error("the card file {} was written by a newer client; update this one", shown(.0))]
     NewerFile(PathBuf),
+    /// The TPM, or the file that it seals, cannot be used.
+    #[error(transparent)]
+    Tpm(#[from] super::TpmError),
 }
 
 fn shown(path: &Path) -> String {
