@@ -8,9 +8,12 @@ use std::sync::{Arc, Mutex};
 use apgs_protocol::auth::Operation;
 use apgs_protocol::message::{Entries, NoArguments};
 use apgs_protocol::recovery::Envelope;
-use apgs_tests::daemon::Daemon;
+use apgs_tests::daemon::{Daemon, unused_address};
 use apgs_tests::impostor::Impostor;
-use apgs_tests::phone::{ANSWER, NUMBER, PASSPHRASE, Phone, Run, registration, with_code};
+use apgs_tests::phone::{
+    ANSWER, NEW_PASSPHRASE, NUMBER, PASSPHRASE, Phone, Run, registration, with_code,
+};
+use apgs_tests::pty::Terminal;
 use apgs_tests::raw::User;
 use apgs_tests::scan::{Secrets, walk};
 use apgs_tests::wire::Target;
@@ -33,6 +36,92 @@ fn leaks<'a>(phone: &Phone, secrets: &'a Secrets) -> Vec<(PathBuf, &'a str)> {
         Some((path, name))
     };
     written_files(phone).into_iter().filter_map(search).collect()
+}
+
+/// On a terminal of a computer that has neither a reader nor a TPM.
+fn on_terminal(phone: &Phone, arguments: &str) -> Terminal {
+    Terminal::run_with(phone, arguments, |command| {
+        command.env("PCSCLITE_CSOCK_NAME", "absent").env("TPM2TOOLS_TCTI", "device:absent");
+        command.env("HOME", phone.path(""))
+    })
+}
+
+#[test]
+fn a_terminal_checks_each_answer_as_it_is_given() {
+    let daemon = Daemon::start();
+    let phone = Phone::new(&daemon);
+    fs::create_dir(phone.path("apgs-kit")).unwrap();
+    phone.write("apgs-kit/card-backup.txt", "another account's");
+    let choose = "four or more words: ";
+    let mut terminal = on_terminal(&phone, "register --ca ca.pem");
+    terminal.answer("Server address: ", &daemon.url()).answer("Mobile number: ", "12");
+    terminal.answer("Mobile number: ", "+82 10-1234-5678").answer("Code: ", "123");
+    let code = daemon.code_for(NUMBER);
+    let transcript = terminal
+        .answer("Code: ", &code)
+        .answer("kit-2]: ", "apgs-kit")
+        .answer("kit-2]: ", "answer/kit")
+        .answer("kit-2]: ", "")
+        .answer("card]: ", "usim")
+        .answer("card]: ", "pcsc")
+        .answer("[pcsc]: ", "file:card")
+        .answer(choose, "letmein")
+        .answer(choose, NEW_PASSPHRASE)
+        .answer("Once more: ", PASSPHRASE)
+        .answer(choose, "푸른 하늘색\x7f 은하수 2020")
+        .answer("Once more: ", NEW_PASSPHRASE)
+        .answer("for emergencies: ", "99")
+        .answer("for emergencies: ", "1")
+        .answer("first pet? ", "Cafè\x7fé")
+        .answer("Once more: ", "café")
+        .exits(0);
+    let transcript = transcript.replace(phone.path("").to_str().unwrap(), "~/");
+    let transcript = transcript.replace(&*daemon.url(), "URL").replace(&code, "CODE");
+    let transcript = transcript.replace(&phone.ok("questions"), "QUESTIONS");
+    // The server words this one.
+    let refusal = transcript.lines().find(|line| line.contains("not a phone number")).unwrap();
+    let transcript = transcript.replace(refusal, "BAD NUMBER");
+    assert_eq!(transcript, include_str!("transcripts/register.txt"));
+
+    let mut recover = Terminal::run(&phone, "recover");
+    recover.answer("number: ", NUMBER).answer("key file: ", "apgs-kit-2/recovery-key.pem");
+    recover.answer("choose? ", "1").answer("first pet? ", "CAFÉ").expect(NEW_PASSPHRASE).exits(0);
+    assert!(on_terminal(&phone, "register").exits(1).starts_with("error: an account is already"));
+}
+
+#[test]
+fn a_terminal_learns_early_of_a_silent_server_a_bad_option_and_a_taken_number() {
+    let daemon = Daemon::start();
+    let phone = Phone::new(&daemon);
+    on_terminal(&phone, &registration("12")).expect("not a phone number").exits(2);
+    let unwritable = registration(NUMBER).replace("--kit kit", "--kit answer");
+    on_terminal(&phone, &unwritable).expect("no kit can be written").exits(1);
+    assert!(daemon.texts().is_empty());
+
+    Phone::registered(&daemon);
+    let mut terminal = on_terminal(&phone, "register --ca ca.pem");
+    terminal.answer("address: ", &format!("https://{}", unused_address())).expect("cannot reach");
+    terminal.answer("address: ", &daemon.url()).answer("number: ", NUMBER).expect("Code: ");
+    terminal.press(&format!("{}\r", daemon.code_for(NUMBER))).expect("already has an").exits(1);
+}
+
+#[test]
+fn a_terminal_resumes_with_the_same_offers_and_no_second_text() {
+    let daemon = Daemon::start();
+    let impostor = Impostor::before(&daemon);
+    impostor.on("/v1/register", |_| None);
+    let phone = impostor.phone();
+    let arguments = format!("register SERVER --phone {NUMBER} --question 3");
+    let take_offers = |terminal: &mut Terminal, code| {
+        terminal.answer("apgs-kit]: ", "").answer("home/card]: ", "");
+        terminal.answer("words: ", PASSPHRASE).answer("Once more: ", PASSPHRASE);
+        terminal.answer("? ", ANSWER).answer("Once more: ", ANSWER).exits(code)
+    };
+    take_offers(on_terminal(&phone, &arguments).answer("Code: ", &daemon.code_for(NUMBER)), 6);
+    impostor.on("/v1/register", |request| Some(request.deliver()));
+    assert!(take_offers(&mut on_terminal(&phone, &arguments), 0).contains("Resuming"));
+    assert_eq!(daemon.texts().len(), 1);
+    phone.ok("get example.com --create");
 }
 
 #[test]

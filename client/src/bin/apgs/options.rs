@@ -1,5 +1,7 @@
 //! Options that several commands share. On a terminal, a missing one is asked for.
 
+pub mod pin;
+
 use std::env;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
@@ -15,7 +17,7 @@ use clap::{Args, ValueHint};
 use crate::failure::{Failure, Result};
 use crate::{account, output, secrets, terminal};
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ServerOption {
     /// The server's address, such as https://apgs.example.com
     #[arg(long, value_name = "URL", value_parser = Address::new, value_hint = ValueHint::Url)]
@@ -46,6 +48,20 @@ impl ServerOption {
         }))
     }
 
+    /// Like [`get`](Self::get), for a server that answers. A typed address is asked for again.
+    pub fn get_reachable(self) -> Result<Server> {
+        let has_account = account::home()?.has_account()?;
+        let is_typed = !self.is_given() && !has_account;
+        loop {
+            let server = self.clone().get()?;
+            match server.ping() {
+                Ok(()) => return Ok(server),
+                Err(error) if is_typed => output::error(error),
+                Err(error) => return Err(error.into()),
+            }
+        }
+    }
+
     pub fn is_given(&self) -> bool {
         self.server.is_some()
     }
@@ -53,14 +69,15 @@ impl ServerOption {
 
 #[derive(Args)]
 pub struct CardOption {
-    /// Where the secret is kept: pcsc or pcsc:READER for a USIM, or file:PATH, which is weaker
+    /// Where the secret is kept: pcsc or pcsc:READER for a USIM, tpm for this computer's TPM, or
+    /// file:PATH, which is weaker
     #[arg(long, value_name = "CARD")]
     pub card: Option<CardLocation>,
 }
 
 impl CardOption {
     pub fn get(self) -> Result<CardLocation> {
-        let prompt = "Card (Enter for a USIM in a reader, or file:PATH): ";
+        let prompt = "Card (Enter for a USIM in a reader, tpm, or file:PATH): ";
         required(self.card, "--card CARD", prompt, |typed| match typed {
             "" => Ok(CardLocation::Pcsc(None)),
             _ => typed.parse(),
@@ -68,7 +85,7 @@ impl CardOption {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct PhoneOption {
     /// Your mobile number, such as "+82 10 1234 5678"
     #[arg(long, value_name = "NUMBER")]
@@ -81,6 +98,10 @@ impl PhoneOption {
             "" => Err("give a number such as +82 10 1234 5678"),
             _ => Ok(typed.to_owned()),
         })
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.phone.is_some()
     }
 }
 
@@ -128,7 +149,7 @@ pub fn questions() -> Vec<(u16, String)> {
 pub struct KitOption {
     /// A folder for the new kit files; existing ones are never overwritten
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    kit: Option<PathBuf>,
+    pub kit: Option<PathBuf>,
 }
 
 impl KitOption {

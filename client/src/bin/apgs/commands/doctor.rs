@@ -1,6 +1,9 @@
 //! `apgs doctor`.
 
-use apgs::card::{CardError, CardLocation, Inspection, PinState};
+mod full;
+mod sim_readers;
+
+use apgs::card::{CardError, CardLocation, Inspection, PinState, TpmStatus};
 use apgs::{Error, Home, Server};
 use apgs_protocol::text::printable;
 use clap::Args;
@@ -13,16 +16,23 @@ use crate::output::{self, Output};
 
 /// Check the settings, reader, card, PIN, server and certificate
 ///
-/// It asks for no secret and changes nothing. The exit code is that of the first failure.
+/// Without --full, it asks for no secret and changes nothing. The exit code is that of the first
+/// failure.
 #[derive(Args)]
 #[command(after_help = "Examples:
   apgs doctor
+  apgs doctor --full
   apgs doctor --server https://apgs.example.com --card pcsc")]
 pub struct Doctor {
     #[command(flatten)]
     server: ServerOption,
     #[command(flatten)]
     card: CardOption,
+
+    /// Also ask for the PIN and the passphrase, and check that the card holds this account's
+    /// secret and that the server knows it
+    #[arg(long)]
+    full: bool,
 }
 
 #[derive(Default)]
@@ -43,18 +53,41 @@ impl Doctor {
         let (home, mut report) = (account::home()?, Report::default());
         let set_up = report.settings(&home, self.server.is_given());
         let card = self.card.card.or_else(|| home.card().ok()).unwrap_or(CardLocation::Pcsc(None));
-        report.card(&card, home.card().is_ok_and(|own| own == card));
+        let is_own = home.card().is_ok_and(|own| own == card);
+        let failures_before = report.failures();
+        match card {
+            CardLocation::Tpm(_) => report.tpm(&card, is_own),
+            _ => report.card(&card, is_own),
+        }
+        let can_unlock = self.full && set_up && report.failures() == failures_before;
+        let unlocked = can_unlock.then(|| report.secret(&home, &card)).flatten();
+        if matches!(card, CardLocation::Pcsc(_)) {
+            sim_readers::warnings().into_iter().for_each(|text| report.warn("modem", text));
+        }
         if set_up || self.server.is_given() {
             match self.server.get() {
-                Ok(server) => report.server(&server),
+                Ok(server) => {
+                    if report.server(&server)
+                        && let Some(mut card) = unlocked
+                    {
+                        report.account(home, server, &mut *card);
+                    }
+                }
                 Err(failure) => report.fail("server", failure),
             }
         }
         output.result(&report.findings, || {
             report.findings.iter().try_for_each(|Finding { check, status, detail }| {
+                let detail = detail.replace('\n', &format!("\n{:21}", ""));
                 output::line(format_args!("{status:<8}{check:<13}{detail}"))
             })
         })?;
+        if set_up && !self.full && !output.json {
+            output::note(
+                "Not checked: what the PIN hides, and whether the server knows the card's secret.\n\
+                 `apgs doctor --full` asks for the PIN and the passphrase, and checks both.",
+            );
+        }
         report.first_failure.map_or(Ok(()), |exit| Err(Failure::new(exit, "a check failed")))
     }
 }
@@ -108,8 +141,33 @@ impl Report {
         }
     }
 
-    fn server(&mut self, server: &Server) {
-        match server.ping() {
+    fn tpm(&mut self, location: &CardLocation, is_own: bool) {
+        let status = match TpmStatus::read() {
+            Ok(status) => status,
+            Err(error) => return self.fail("TPM", CardError::from(error)),
+        };
+        match status.has_lockout_password {
+            true => self.pass("TPM", "it answers, and has a lockout password"),
+            false => self.warn("TPM", TpmStatus::NO_LOCKOUT_PASSWORD),
+        }
+        match location.inspect().map(|found| found.secrets) {
+            Ok(Some(0)) if is_own => self.fail("card", Error::SecretMissing),
+            Ok(Some(0)) => self.pass("card", "the TPM can seal a secret"),
+            Ok(_) => self.pass("card", "a file that this TPM has sealed"),
+            Err(error) => self.fail("card", error),
+        }
+        match status.tries_left {
+            0 => self.fail("PIN", CardError::from(status.lockout())),
+            1 => self.warn("PIN", "one try is left; the TPM gives the others back with time"),
+            tries => self.pass("PIN", format_args!("{tries} tries are left")),
+        }
+    }
+
+    /// Says whether the server answers.
+    fn server(&mut self, server: &Server) -> bool {
+        let answer = server.ping();
+        let answers = answer.is_ok();
+        match answer {
             Ok(()) => {
                 self.pass("server", server.address().url());
                 self.pass("certificate", "trusted, in date, and for this name");
@@ -121,6 +179,11 @@ impl Report {
             }
             Err(error) => self.fail("server", error),
         }
+        answers
+    }
+
+    fn failures(&self) -> usize {
+        self.findings.iter().filter(|finding| finding.status == "failed").count()
     }
 
     fn pass(&mut self, check: &'static str, detail: impl ToString) {

@@ -1,16 +1,22 @@
 //! `apgs register`.
 
-use apgs::Registration;
+mod card_choice;
+mod guided;
+mod kit_folder;
+
+use apgs::card::Card;
+use apgs::{Kit, Registration};
+use apgs_protocol::message::Verification;
 use clap::Args;
 
-use crate::failure::{Failure, Result};
-use crate::options::{CardOption, KitOption, PhoneOption, QuestionOption, ServerOption};
+use crate::failure::Result;
+use crate::options::{CardOption, KitOption, PhoneOption, QuestionOption, ServerOption, pin};
 use crate::output::{self, shown};
-use crate::{account, secrets};
+use crate::{account, secrets, terminal};
 
 /// Make an account, and put its secret on your card
 ///
-/// You choose a passphrase and an emergency question, and confirm your number with a texted code.
+/// You confirm your number with a texted code, and choose a card, a passphrase and a question.
 /// You get a kit of two files, which are the way back in after a lost phone or a forgotten
 /// passphrase. If this is interrupted, run it again.
 #[derive(Args)]
@@ -33,24 +39,10 @@ pub struct Register {
 
 impl Register {
     pub fn run(self) -> Result {
-        let (server, location) = (self.server.get()?, self.card.get()?);
-        let (phone, kit) = (self.phone.get()?, self.kit.get()?);
-        let home = account::home()?;
-        let begun =
-            Registration::begin(home, server.clone(), location.clone(), kit.clone(), &phone);
-        if let Some(registration) = begun? {
-            if registration.is_resumed() {
-                output::note("Resuming the registration that was interrupted.");
-            }
-            server.ping()?;
-            let mut card = account::open_new_card(&location)?;
-            let prompt = "Choose a passphrase of four or more words: ";
-            let passphrase = secrets::choose_passphrase(secrets::PASSPHRASE, prompt)?;
-            let question = self.question.choose()?;
-            registration.finish(&mut *card, &passphrase, &question, || {
-                Ok::<_, Failure>(secrets::verify_number(&server, &phone)?.verification)
-            })?;
-        }
+        let kit = match terminal::is_interactive() {
+            true => guided::register(self, account::home()?)?,
+            false => self.register_from_script()?,
+        };
         output::note(format_args!(
             "Registered. Your kit is two files:\n  {}   replaces a lost phone\n  {}  recovers a \
              forgotten passphrase\nMove them off this device, and keep them apart from each \
@@ -60,4 +52,39 @@ impl Register {
         ));
         Ok(())
     }
+
+    /// A script can't be asked again, so the code is texted only once all else is in order.
+    fn register_from_script(self) -> Result<Kit> {
+        let (server, location) = (self.server.get()?, self.card.get()?);
+        let (phone, kit) = (self.phone.get()?, self.kit.get()?);
+        let home = account::home()?;
+        let begun =
+            Registration::begin(home, server.clone(), location.clone(), kit.clone(), &phone);
+        if let Some(registration) = begun? {
+            tell_if_resumed(&registration);
+            server.ping()?;
+            finish(registration, &mut *pin::open_new_card(&location)?, self.question, || {
+                Ok(secrets::verify_number(&server, &phone)?.verification)
+            })?;
+        }
+        Ok(kit)
+    }
+}
+
+fn tell_if_resumed(registration: &Registration) {
+    if registration.is_resumed() {
+        output::note("Resuming the registration that was interrupted.");
+    }
+}
+
+/// Gets the passphrase and the question, and makes the account.
+fn finish(
+    registration: Registration,
+    card: &mut dyn Card,
+    question: QuestionOption,
+    verify: impl FnMut() -> Result<Verification>,
+) -> Result {
+    let prompt = "Choose a passphrase of four or more words: ";
+    let passphrase = secrets::choose_passphrase(secrets::PASSPHRASE, prompt)?;
+    registration.finish(card, &passphrase, &question.choose()?, verify)
 }

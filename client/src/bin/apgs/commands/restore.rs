@@ -1,10 +1,11 @@
 //! `apgs restore`.
 
+use apgs::card::{CardError, CardLocation, TpmError};
 use clap::Args;
 
 use crate::failure::{Exit, Failure, Result};
-use crate::options::{BackupOption, CardOption, ServerOption};
-use crate::{account, output, secrets};
+use crate::options::{BackupOption, CardOption, ServerOption, pin};
+use crate::{account, output, secrets, terminal};
 
 /// Set this device up from your card backup, or from the secret that your card holds
 ///
@@ -12,6 +13,7 @@ use crate::{account, output, secrets};
 #[derive(Args)]
 #[command(after_help = "Examples:
   apgs restore --server https://apgs.example.com --card pcsc --backup card-backup.txt
+  apgs restore --server https://apgs.example.com --card tpm --backup card-backup.txt
   apgs restore --server https://apgs.example.com --card pcsc")]
 pub struct Restore {
     #[command(flatten)]
@@ -26,7 +28,10 @@ impl Restore {
     pub fn run(self) -> Result {
         let (server, location) = (self.server.get()?, self.card.get()?);
         let backup = self.backup.if_given()?;
-        let mut card = account::open_new_card(&location)?;
+        if backup.is_none() && !terminal::is_interactive() {
+            check_not_cleared(&location)?;
+        }
+        let mut card = pin::open_new_card(&location)?;
         let is_blank =
             card.secrets().unwrap_or_default().is_empty() && card.deleted_secrets()?.is_empty();
         let backup = match backup {
@@ -64,5 +69,13 @@ impl Restore {
              --recovery-key FILE",
         );
         Ok(())
+    }
+}
+
+/// A cleared TPM opens as a blank card, which would hide why the backup is needed.
+fn check_not_cleared(location: &CardLocation) -> Result {
+    match matches!(location, CardLocation::Tpm(_)).then(|| location.inspect()) {
+        Some(Err(cleared @ CardError::Tpm(TpmError::Cleared(_)))) => Err(cleared.into()),
+        _ => Ok(()),
     }
 }
