@@ -64,6 +64,33 @@ fn removing_a_secret_wipes_every_copy_and_nothing_else() {
 }
 
 #[test]
+fn a_small_card_keeps_the_latest_former_secrets_that_fit_beside_a_free_record() {
+    for size in 2..=5 {
+        let mut usim = VirtualUsim::new(Quirks::default());
+        usim.records = vec![BLANK; size];
+        usim.records[0] = record(1);
+        for new in 2..=7 {
+            rekey(&mut usim, new - 1, new);
+            let kept: Vec<_> = (1..new).rev().take(size - 2).map(secret).collect();
+            assert_eq!(open(&mut usim).former_secrets().unwrap(), kept, "{size} records");
+            assert_eq!(open(&mut usim).secrets().unwrap(), [secret(new)]);
+            assert!(usim.records.contains(&BLANK), "{size} records");
+        }
+    }
+}
+
+#[test]
+fn a_card_filled_by_texts_gives_up_its_oldest_former_secret_for_a_rekey() {
+    let former = |byte: u8| *card_record::encode_former(&secret(byte), byte.into());
+    let mut usim = VirtualUsim::new(Quirks::default());
+    usim.records = vec![text_message(), former(2), former(1), record(3), text_message()];
+    open(&mut usim).add(&secret(4)).unwrap();
+    assert_eq!(usim.records, [text_message(), former(2), record(4), record(3), text_message()]);
+    open(&mut usim).retire(&secret(3).card_id()).unwrap();
+    assert_eq!(usim.records, [text_message(), BLANK, record(4), former(3), text_message()]);
+}
+
+#[test]
 fn a_write_that_reads_back_wrong_fails_and_frees_its_record() {
     let write_fault = Some((0, WriteFault::FlippedBit));
     let mut usim = VirtualUsim::new(Quirks { write_fault, ..Quirks::default() });
@@ -157,6 +184,12 @@ impl PinPrompt for Owner {
 fn open(usim: &mut VirtualUsim) -> Usim<Wire<'_>> {
     usim.reset();
     Usim::open(Wire { usim, noise: None }, &mut Owner).unwrap()
+}
+
+fn rekey(usim: &mut VirtualUsim, old: u8, new: u8) {
+    let mut card = open(usim);
+    card.add(&secret(new)).unwrap();
+    card.retire(&secret(old).card_id()).unwrap();
 }
 
 fn secret(byte: u8) -> CardSecret {
