@@ -41,6 +41,22 @@ fn a_tpm_serves_registration_rekey_and_restore() {
 }
 
 #[test]
+fn a_rekey_killed_at_any_sync_loses_no_password() {
+    let daemon = Daemon::start();
+    let (laptop, password) = Laptop::registered(&daemon);
+    for nth in 1.. {
+        let mut rekey = laptop.command_killed_at(nth, &format!("rekey --kit new-{nth}"));
+        let run = Run::of(rekey.env(TCTI, laptop.tpm.tcti()).env("APGS_PIN_FILE", "pin"));
+        assert_eq!(laptop.get(), password, "killed at sync {nth}");
+        if run.status.code().is_some() {
+            run.ok();
+            assert!(nth > 4, "only {nth} syncs");
+            break;
+        }
+    }
+}
+
+#[test]
 fn a_former_secret_serves_a_rekey_after_the_server_was_restored() {
     let mut daemon = Daemon::start();
     let (laptop, password) = Laptop::registered(&daemon);
