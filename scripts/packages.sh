@@ -7,6 +7,8 @@ test_packages=(
     age
     chromium
     chromium-driver
+    dbus
+    git
     iproute2
     kannel
     kannel-extras
@@ -15,9 +17,12 @@ test_packages=(
     openssl
     pcscd
     pgbouncer
+    pinentry-tty
     postgresql
     prometheus
+    python3-dbusmock
     strace
+    uidmap
     util-linux
     vsmartcard-vpcd
     xclip
@@ -40,7 +45,7 @@ prepare_to_test() {
 }
 
 prepare_to_bench() {
-    install_lacking "${build_packages[@]}" nginx-light postgresql
+    install_lacking "${build_packages[@]}" dbus nginx-light postgresql python3-dbusmock
 }
 
 prepare_to_lint() {

@@ -16,11 +16,16 @@ fn every_command_has_an_example_a_man_page_and_completions() {
     let generated = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
 
     let help = apgs(&["--help"]);
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let listed = listed.take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
-    let names = listed.filter_map(|line| line.split_whitespace().next());
-    let names: Vec<_> = names.filter(|&name| name != "help").collect();
-    assert!(names.contains(&"get") && !names.contains(&"generate-docs"));
+    let listed = help.lines().skip_while(|line| *line != "Daily use:");
+    let listed = listed.take_while(|line| *line != "Options:");
+    let listed = listed.filter(|line| line.starts_with("  ") && !line.starts_with("   "));
+    let names: Vec<_> = listed.filter_map(|line| line.split_whitespace().next()).collect();
+    assert!(names[0] == "get" && !names.contains(&"generate-docs"), "{help}");
+    for page in fs::read_dir(folder.path().join("man")).unwrap() {
+        let page = page.unwrap().file_name().into_string().unwrap();
+        let is_of = |name: &&str| page.starts_with(&format!("apgs-{name}"));
+        assert!(page == "apgs.1" || names.iter().any(is_of), "no group lists {page}");
+    }
     for name in names {
         let help = apgs(&[name, "--help"]);
         let (_, examples) = help.split_once("\nExample").expect(name);

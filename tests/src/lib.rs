@@ -1,8 +1,10 @@
 //! End-to-end tests of APGS, and their harness.
 
 pub mod admin;
+pub mod agent;
 pub mod browser;
 pub mod daemon;
+pub mod desktop;
 pub mod impostor;
 pub mod kannel;
 pub mod pcscd;

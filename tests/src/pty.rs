@@ -9,11 +9,13 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, LocalModes, Winsize};
 
+use crate::agent::use_own_buses;
 use crate::phone::Phone;
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// One `apgs` on a pseudo-terminal, with no secret files.
+/// One `apgs` on a pseudo-terminal, with no secret files. An agent that it starts is locked when
+/// this is dropped.
 pub struct Terminal {
     child: Child,
     keyboard: File,
@@ -21,6 +23,7 @@ pub struct Terminal {
     screen: Vec<u8>,
     /// How much of the screen earlier expectations have used up.
     seen: usize,
+    lock: Option<Command>,
 }
 
 impl Terminal {
@@ -33,6 +36,20 @@ impl Terminal {
         arguments: &str,
         adjust: impl FnOnce(&mut Command) -> &mut Command,
     ) -> Self {
+        Self::start(phone, &[], arguments, adjust)
+    }
+
+    /// Runs the command as the last arguments of `wrapper`.
+    pub fn run_under(phone: &Phone, wrapper: &[&str], arguments: &str) -> Self {
+        Self::start(phone, wrapper, arguments, |command| command)
+    }
+
+    fn start(
+        phone: &Phone,
+        wrapper: &[&str],
+        arguments: &str,
+        adjust: impl FnOnce(&mut Command) -> &mut Command,
+    ) -> Self {
         let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
         let keyboard = File::from(pty::openpt(flags).unwrap());
         pty::unlockpt(&keyboard).unwrap();
@@ -42,13 +59,15 @@ impl Terminal {
 
         // Tests that were started in the background would hand down an ignored Ctrl-C.
         let shell = ["env", "--default-signal=INT", "setsid", "--ctty"];
-        let mut command = phone.command_under(&shell, arguments);
+        let mut command = phone.command_under(&[&shell, wrapper].concat(), arguments);
         for secret in ["PASSPHRASE", "NEW_PASSPHRASE", "ANSWER"] {
             command.env_remove(format!("APGS_{secret}_FILE"));
         }
+        use_own_buses(&mut command, phone);
+        let lock = (!phone.path("home/agent.sock").exists()).then(|| phone.command("lock"));
         let copy = || device.try_clone().unwrap();
         let child = adjust(command.stdin(copy()).stdout(copy()).stderr(copy())).spawn().unwrap();
-        Self { child, keyboard, device, screen: Vec::new(), seen: 0 }
+        Self { child, keyboard, device, screen: Vec::new(), seen: 0, lock }
     }
 
     /// Waits until `text` appears.
@@ -124,5 +143,6 @@ impl Drop for Terminal {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
+        let _ = self.lock.as_mut().map(Command::output);
     }
 }

@@ -1,11 +1,12 @@
-//! `apgs get --copy` on a real X server.
+//! `--copy` on a real X server.
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 
 use apgs_tests::daemon::Daemon;
 use apgs_tests::eventually;
-use apgs_tests::phone::{Phone, Run};
+use apgs_tests::phone::{PASSPHRASE, Phone, Run};
+use apgs_tests::pty::Terminal;
 
 struct Desktop {
     server: Child,
@@ -75,4 +76,44 @@ fn a_copied_password_is_marked_secret_and_cleared_unless_it_was_replaced() {
 
     desktop.copy(&phone, "--clear-after 1").ok();
     eventually("an empty clipboard", || desktop.paste("UTF8_STRING").is_empty().then_some(()));
+}
+
+#[test]
+fn the_timer_of_one_copy_leaves_a_second_copy_of_the_same_password_alone() {
+    let (daemon, desktop) = (Daemon::start(), Desktop::start());
+    let phone = Phone::registered(&daemon);
+    let password = phone.ok("get example.com --create");
+    desktop.copy(&phone, "--clear-after 3").ok();
+    desktop.copy(&phone, "--clear-after 300").ok();
+    eventually("the first timer to end", || (!Desktop::is_held_for(3)).then_some(()));
+    assert_eq!(desktop.paste("UTF8_STRING"), password);
+}
+
+#[test]
+fn a_change_copies_the_old_password_and_then_the_new_and_shows_neither() {
+    let (daemon, desktop) = (Daemon::start(), Desktop::start());
+    let phone = Phone::registered(&daemon);
+    let old = phone.ok("get example.com --create");
+    let (change, paste) =
+        ("change example.com -c --clear-after 200", || desktop.paste("UTF8_STRING"));
+    let mut terminal = Terminal::run_with(&phone, change, |c| c.env("DISPLAY", &desktop.display));
+    terminal.answer("Passphrase: ", PASSPHRASE).expect("copy the new one. ");
+    assert_eq!(paste(), old);
+    terminal.press("\r").expect("later] ");
+    let new = paste();
+    terminal.press("old\r").expect("later] ");
+    assert_eq!(paste(), old);
+    let transcript = terminal.press("yes\r").exits(0);
+    assert_eq!(phone.ok("get example.com"), new);
+    assert!(new != old && !transcript.contains(&old) && !transcript.contains(&new));
+
+    let script = |step: &str| {
+        let mut command = phone.command(&format!("{change} --json {step}"));
+        let printed = Run::of(command.env("DISPLAY", &desktop.display)).ok();
+        assert_eq!(printed, r#"{"site":"example.com","login":""}"#);
+        paste()
+    };
+    assert_eq!(script(""), phone.json("change example.com")["new"]);
+    assert_eq!(script("--abort"), new);
+    assert_eq!(script("--undo"), old);
 }

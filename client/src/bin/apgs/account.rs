@@ -45,43 +45,53 @@ pub fn open_new_card(location: &CardLocation) -> Result<Box<dyn Card>> {
 
 pub fn tell_left_out(entries: &[Unreadable]) {
     if !entries.is_empty() {
-        let count = entries.len();
-        output::warning(format_args!("unreadable entries left out: {count}{}", listed(entries)));
+        output::warning(left_out(entries));
     }
 }
 
 fn tell(notice: Notice) {
     match notice {
-        Notice::Rollback { seen, now } => output::warning(format_args!(
+        Notice::LeftOut(entries) => tell_left_out(&entries),
+        notice => output::warning(warning_for(notice)),
+    }
+}
+
+fn left_out(entries: &[Unreadable]) -> String {
+    format!("unreadable entries left out: {}{}", entries.len(), listed(entries))
+}
+
+pub fn warning_for(notice: Notice) -> String {
+    match notice {
+        Notice::Rollback { seen, now } => format!(
             "THE SERVER HAS GONE BACK to an older state of your account (revision {now}; this \
              device has seen {seen}).\nPasswords may be out of date and new entries missing. Ask \
              its operator whether a backup was restored;\n`apgs account accept-rollback` ends \
              this warning."
-        )),
-        Notice::Failures(count) => output::warning(format_args!(
+        ),
+        Notice::Failures(count) => format!(
             "wrong passphrases tried with your card since the last right one: {count}; if they \
              were not yours, run `apgs rekey --recovery-key FILE`"
-        )),
-        Notice::NotRemembered(error) => output::warning(format_args!(
-            "the settings could not be updated, so a rollback may pass unnoticed: {error}"
-        )),
-        Notice::SecretUnknown => output::warning(
+        ),
+        Notice::NotRemembered(error) => {
+            format!("the settings could not be updated, so a rollback may pass unnoticed: {error}")
+        }
+        Notice::SecretUnknown => String::from(
             "THE SERVER MAY HAVE GONE BACK to before your last re-key: it no longer knows the \
              secret that this device moved to.\nAsk its operator whether a backup was restored.",
         ),
-        Notice::NewPassphraseRefused => output::warning(
+        Notice::NewPassphraseRefused => String::from(
             "you changed the passphrase lately. If this was the new one, typed right, THE SERVER \
              MAY HAVE GONE BACK to the old one; ask its operator whether a backup was restored",
         ),
-        Notice::KeyReplacedIn(seconds) => output::warning(format_args!(
+        Notice::KeyReplacedIn(seconds) => format!(
             "your recovery key was reported lost, and will be replaced in {}.\nIf that was not \
              you, someone has your card and passphrase: run `apgs take-back` now.",
             duration(seconds)
-        )),
-        Notice::LeftOut(entries) => tell_left_out(&entries),
-        Notice::SecretUndeleted => output::warning(
+        ),
+        Notice::LeftOut(entries) => left_out(&entries),
+        Notice::SecretUndeleted => String::from(
             "a phone had deleted the card's secret, the message from 0000; it is put back",
         ),
-        other => output::warning(format_args!("{other:?}")),
+        other => format!("{other:?}"),
     }
 }

@@ -9,6 +9,7 @@ mod export;
 mod freeze;
 mod generate_docs;
 mod get;
+mod git_credential;
 mod history;
 mod import;
 mod list;
@@ -24,9 +25,11 @@ mod restore;
 mod rules;
 mod take_back;
 mod unfreeze;
+mod unlock;
 
 use clap::Subcommand;
 
+use crate::access::then_lock;
 use crate::clipboard;
 use crate::failure::Result;
 use crate::output::Output;
@@ -37,6 +40,9 @@ pub enum Command {
     Get(get::Get),
     Change(change::Change),
     List(list::List),
+    Unlock(unlock::Unlock),
+    Lock(unlock::Lock),
+    Status(unlock::Status),
     History(history::History),
     Remove(remove::Remove),
     Alias(alias::Alias),
@@ -57,6 +63,9 @@ pub enum Command {
     Questions(questions::Questions),
     Doctor(doctor::Doctor),
     Derive(derive::Derive),
+    GitCredential(git_credential::GitCredential),
+    #[command(hide = true)]
+    Agent(unlock::Agent),
     #[command(hide = true)]
     GenerateDocs(generate_docs::GenerateDocs),
     /// The background half of `get --copy`
@@ -73,6 +82,9 @@ impl Command {
             Self::Get(command) => command.run(output),
             Self::Change(command) => command.run(output),
             Self::List(command) => command.run(output),
+            Self::Unlock(command) => command.run(output),
+            Self::Lock(command) => command.run(),
+            Self::Status(command) => command.run(output),
             Self::History(command) => command.run(output),
             Self::Remove(command) => command.run(),
             Self::Alias(command) => command.run(),
@@ -80,19 +92,21 @@ impl Command {
             Self::Rules(command) => command.run(output),
             Self::Import(command) => command.run(output),
             Self::Export(command) => command.run(),
-            Self::Passphrase(command) => command.run(),
+            Self::Passphrase(command) => then_lock(|| command.run()),
             Self::Account(command) => command.run(output),
-            Self::Restore(command) => command.run(),
-            Self::Rekey(command) => command.run(),
-            Self::TakeBack(command) => command.run(),
+            Self::Restore(command) => then_lock(|| command.run()),
+            Self::Rekey(command) => then_lock(|| command.run()),
+            Self::TakeBack(command) => then_lock(|| command.run()),
             Self::Recover(command) => command.run(output),
-            Self::Freeze(command) => command.run(),
+            Self::Freeze(command) => then_lock(|| command.run()),
             Self::Unfreeze(command) => command.run(),
-            Self::Purge(command) => command.run(),
+            Self::Purge(command) => then_lock(|| command.run()),
             Self::CancelPurge(command) => command.run(),
             Self::Questions(command) => command.run(output),
             Self::Doctor(command) => command.run(output),
             Self::Derive(command) => command.run(),
+            Self::GitCredential(command) => command.run(),
+            Self::Agent(command) => command.run(),
             Self::GenerateDocs(command) => command.run(),
             Self::HoldClipboard { seconds } => clipboard::hold(seconds),
         }

@@ -6,6 +6,7 @@ use apgs_protocol::format::{Format, RulesFormat};
 use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
 use clap::Args;
+use serde::{Deserialize, Serialize};
 
 use crate::failure::{Failure, Result};
 use crate::{account, output};
@@ -13,7 +14,8 @@ use crate::{account, output};
 /// Below this, a site's leaked password hash is within a determined guesser's reach.
 const STRONG_BITS: u32 = 60;
 
-#[derive(Args)]
+#[derive(Args, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[group(id = "format")]
 pub struct FormatOptions {
     /// The new password's length: 9 to 24, or what the site's rules allow
@@ -34,6 +36,7 @@ pub struct FormatOptions {
 }
 
 /// A format, and where it came from.
+#[derive(Serialize, Deserialize)]
 pub struct Choice {
     pub format: Format,
     listed_as: Option<SiteName>,

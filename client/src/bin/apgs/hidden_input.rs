@@ -1,37 +1,24 @@
-//! Reading a secret from the terminal.
-//!
-//! The line is edited here rather than by the terminal, which erases one byte of a Korean letter
-//! unless it happens to be in UTF-8 mode, and whose Ctrl-C would end us with the echo still off.
+//! Reading a secret from a terminal.
 
 use std::io;
+use std::os::fd::AsFd;
 
-use rustix::process::{self, Signal};
-use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex};
 use zeroize::Zeroizing;
+
+use crate::keyboard::{Key, Keyboard};
 
 const MAX_LEN: usize = 4096;
 
-const CTRL_C: u8 = 0x03;
-const CTRL_D: u8 = 0x04;
-const BACKSPACE: u8 = 0x08;
-const CTRL_U: u8 = 0x15;
-const CTRL_W: u8 = 0x17;
-const ESCAPE: u8 = 0x1b;
-const DELETE: u8 = 0x7f;
-
 /// Reads a line with the echo off; none after Ctrl-D. `before` runs once typing is safe, and
-/// `after` once the terminal is as it was.
-pub fn read(before: impl FnOnce(), after: impl FnOnce()) -> io::Result<Option<Zeroizing<String>>> {
-    let normal = termios::tcgetattr(io::stdin())?;
-    let mut quiet = normal.clone();
-    quiet.local_modes -= LocalModes::ECHO | LocalModes::ICANON | LocalModes::ISIG;
-    quiet.local_modes -= LocalModes::IEXTEN;
-    quiet.special_codes[SpecialCodeIndex::VMIN] = 1;
-    quiet.special_codes[SpecialCodeIndex::VTIME] = 0;
-    termios::tcsetattr(io::stdin(), OptionalActions::Now, &quiet)?;
+/// `after` once it is over.
+pub fn read(
+    terminal: impl AsFd,
+    before: impl FnOnce(),
+    after: impl FnOnce(),
+) -> io::Result<Option<Zeroizing<String>>> {
+    let keyboard = Keyboard::take(terminal)?;
     before();
-    let typed = edit(read_byte);
-    termios::tcsetattr(io::stdin(), OptionalActions::Now, &normal)?;
+    let typed = edit(|| keyboard.read_key());
     after();
     match typed? {
         Typed::Line(bytes) => {
@@ -39,19 +26,8 @@ pub fn read(before: impl FnOnce(), after: impl FnOnce()) -> io::Result<Option<Ze
             Ok(Some(Zeroizing::new(text.to_owned())))
         }
         Typed::End => Ok(None),
-        Typed::Interrupt => {
-            // Ending by the signal tells a calling shell to stop its script too.
-            process::kill_process(process::getpid(), Signal::INT)?;
-            Ok(None)
-        }
+        Typed::Interrupt => keyboard.interrupt().map(|()| None),
     }
-}
-
-/// Reads one byte of standard input, past the standard library's buffer.
-pub fn read_byte() -> io::Result<Option<u8>> {
-    let mut byte = [0];
-    let count = rustix::io::retry_on_intr(|| rustix::io::read(io::stdin(), &mut byte))?;
-    Ok((count == 1).then_some(byte[0]))
 }
 
 pub fn not_utf8() -> io::Error {
@@ -65,44 +41,18 @@ enum Typed {
     Interrupt,
 }
 
-/// How far into an escape sequence, such as an arrow key's, the input is.
-#[derive(Clone, Copy)]
-enum Escape {
-    Outside,
-    Begun,
-    Parameters,
-}
-
-fn edit(mut next: impl FnMut() -> io::Result<Option<u8>>) -> io::Result<Typed> {
-    let mut line = Zeroizing::new(Vec::with_capacity(MAX_LEN));
-    let (mut escape, mut overflowed) = (Escape::Outside, false);
-    while let Some(byte) = next()? {
-        match (std::mem::replace(&mut escape, Escape::Outside), byte) {
-            (_, b'\r' | b'\n') if overflowed => return Err(io::Error::other("that is too long")),
-            (_, b'\r' | b'\n') => return Ok(Typed::Line(line)),
-            (_, CTRL_C) => return Ok(Typed::Interrupt),
-            (_, CTRL_D) if line.is_empty() => break,
-            (_, ESCAPE) => escape = Escape::Begun,
-            (Escape::Begun, b'[' | b'O') | (Escape::Parameters, b' '..=b'?') => {
-                escape = Escape::Parameters;
-            }
-            (Escape::Parameters, b'@'..=b'~') => {}
-            (_, BACKSPACE | DELETE) => while line.pop().is_some_and(is_continuation) {},
-            (_, CTRL_U) => line.clear(),
-            (_, CTRL_W) => {
-                let space = line.trim_ascii_end().iter().rposition(|&byte| byte == b' ');
-                line.truncate(space.map_or(0, |space| space + 1));
-            }
-            (_, ..b' ') if byte != b'\t' => {}
-            _ if line.len() == MAX_LEN => overflowed = true,
-            _ => line.push(byte),
+fn edit(mut next: impl FnMut() -> io::Result<Key>) -> io::Result<Typed> {
+    let (mut line, mut overflowed) = (Zeroizing::new(Vec::with_capacity(MAX_LEN)), false);
+    loop {
+        match next()? {
+            Key::Enter if overflowed => return Err(io::Error::other("that is too long")),
+            Key::Enter => return Ok(Typed::Line(line)),
+            Key::Interrupt => return Ok(Typed::Interrupt),
+            Key::End if line.is_empty() => return Ok(Typed::End),
+            Key::Byte(_) if line.len() == MAX_LEN => overflowed = true,
+            key => key.edit(&mut line),
         }
     }
-    Ok(Typed::End)
-}
-
-fn is_continuation(byte: u8) -> bool {
-    byte & 0b1100_0000 == 0b1000_0000
 }
 
 #[cfg(test)]
@@ -117,8 +67,8 @@ mod tests {
             ("a\x1b[D\x1b[3~\x1bOA\x1a\x04b\x1b[200~c\x1b[201~\r", "abc"),
         ] {
             let mut bytes = keys.bytes();
-            let expected = Typed::Line(Zeroizing::new(expected.into()));
-            assert_eq!(edit(|| Ok(bytes.next())).unwrap(), expected, "{keys:?}");
+            let typed = edit(|| Key::read(|| Ok(bytes.next()), || true)).unwrap();
+            assert_eq!(typed, Typed::Line(Zeroizing::new(expected.into())), "{keys:?}");
         }
     }
 }

@@ -2,14 +2,23 @@
 
 #![warn(clippy::unwrap_used, clippy::panic)]
 
+mod access;
 mod account;
+mod agent;
+mod background;
 mod clipboard;
 mod commands;
 mod failure;
 mod format_choice;
+mod help;
 mod hidden_input;
+mod keyboard;
+mod operations;
 mod options;
 mod output;
+mod picker;
+mod pinentry;
+mod platform;
 mod rekeying;
 mod secrets;
 mod selection;
@@ -18,7 +27,7 @@ mod time;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 use rustix::process::{Resource, Rlimit};
 
 use crate::commands::Command;
@@ -32,6 +41,7 @@ Examples:
   apgs register                  Set up, answering questions as they come
   apgs get example.com --create  Make a password
   apgs get example.com --copy    Put it on the clipboard
+  apgs get                       Choose from your entries
   apgs change example.com        Change it, step by step
 
 Environment:
@@ -42,6 +52,7 @@ Environment:
   APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
   APGS_ANSWER_FILE             The same for the emergency answer
   APGS_PIN_FILE                The same for the USIM's PIN
+  APGS_PINENTRY                The program that asks where there is no terminal [default: pinentry]
   NO_COLOR                     Turns colour off
 
 Exit codes:
@@ -62,7 +73,7 @@ struct Cli {
 
 fn main() -> ExitCode {
     let result = forbid_dumps().map_err(Into::into).and_then(|()| {
-        let Cli { command, json } = Cli::parse();
+        let Cli { command, json } = parse();
         command.run(output::Output { json })
     });
     match result {
@@ -71,10 +82,16 @@ fn main() -> ExitCode {
     }
 }
 
+/// Laying out the help takes time, so only a command line that may need it pays for that.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|_| {
+        let matches = help::grouped(Cli::command()).get_matches();
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+    })
+}
+
 /// Keeps secrets out of core files, and on Linux from the user's other processes too.
 fn forbid_dumps() -> std::io::Result<()> {
     rustix::process::setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
-    #[cfg(target_os = "linux")]
-    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
-    Ok(())
+    platform::forbid_tracing()
 }

@@ -33,9 +33,12 @@ pub fn json(value: &impl Serialize) -> Result {
     write_unbuffered(&text)
 }
 
-/// Prints one line of the result.
+/// Prints one line of the result. A reader that has seen enough, such as `head`, is no error.
 pub fn line(text: impl Display) -> Result {
-    Ok(writeln!(io::stdout(), "{text}")?)
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => Ok(written?),
+    }
 }
 
 /// Prints a secret after `label`: exactly, except that a terminal gets no control characters.

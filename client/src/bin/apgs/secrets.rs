@@ -1,4 +1,4 @@
-//! Where secrets come from: a file named in the environment, or else the terminal.
+//! Where secrets come from: a file named in the environment, the terminal, or else pinentry.
 
 use std::path::PathBuf;
 use std::{env, io};
@@ -14,6 +14,7 @@ use apgs_protocol::text::printable;
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
+use crate::pinentry::Pinentry;
 use crate::{output, terminal};
 
 /// A kind of secret, and the variable that names its file.
@@ -34,7 +35,7 @@ const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
 const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 
 impl Source {
-    /// Whether there is any way to get it.
+    /// Whether a command that can do without it should get it.
     pub fn is_available(self) -> bool {
         self.file().is_some() || terminal::is_interactive()
     }
@@ -52,15 +53,29 @@ impl Source {
             let reason = format!("{reason}; {variable} must name a file with the {name} alone");
             return Err(FileError::new(&path, reason).into());
         }
-        if !terminal::is_interactive() {
-            let remedy = format!("run this on a terminal, or name a file with it in {variable}");
-            return Err(Failure::usage(format!("the {name} is needed; {remedy}")));
-        }
         loop {
-            let typed = terminal::ask_hidden(prompt)?;
+            let typed = match terminal::can_ask_hidden() {
+                true => terminal::ask_hidden(prompt)?,
+                false => self.ask_in_dialog(prompt)?,
+            };
             if !typed.trim().is_empty() {
                 return Ok(typed);
             }
+        }
+    }
+
+    /// Only what opens the account is asked for this way, and never of a script that brings its
+    /// own passphrase.
+    fn ask_in_dialog(self, prompt: &str) -> Result<Zeroizing<String>> {
+        let Self { variable, name } = self;
+        let remedy = format!("run this on a terminal, or name a file with it in {variable}");
+        let needed = Failure::usage(format!("the {name} is needed; {remedy}"));
+        let opens_account = [PASSPHRASE.variable, PIN.variable].contains(&variable);
+        let pinentry = Pinentry::on_desktop().filter(|_| PASSPHRASE.file().is_none());
+        let Some(pinentry) = pinentry.filter(|_| opens_account) else { return Err(needed) };
+        match pinentry.ask(&format!("Enter your {name} to unlock APGS."), prompt.trim_end()) {
+            Ok(typed) => typed.filter(|it| !it.trim().is_empty()).ok_or_else(Failure::cancelled),
+            Err(error) => Err(needed.hint(&format!("No dialog could ask for it: {error}"))),
         }
     }
 

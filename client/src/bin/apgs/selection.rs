@@ -1,13 +1,14 @@
 //! From a site and login on the command line to one entry.
 
 use apgs::error::EntryProblem;
-use apgs::wording::entry_name;
-use apgs::{Error, Found, Query, Session};
+use apgs::{Error, Query, Session};
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text::printable;
 use clap::Args;
 
+use crate::access::Access;
 use crate::failure::{Exit, Failure, Result};
+use crate::operations::{Kind, List, Name, Operation, Problem, Row, Target};
 use crate::{output, terminal};
 
 const SUGGESTIONS: usize = 5;
@@ -18,7 +19,7 @@ pub struct Selection {
     pub site: SiteName,
 
     /// The user name, for a site where you have several
-    #[arg(long, value_name = "NAME", value_parser = |typed: &str| Ok::<_, String>(Login::new(typed)))]
+    #[arg(long, value_name = "NAME", value_parser = parse_login)]
     pub login: Option<Login>,
 }
 
@@ -26,12 +27,48 @@ impl Selection {
     pub fn query(&self) -> Query {
         Query::new(self.site.clone(), self.login.clone())
     }
+
+    pub fn target(&self) -> Target {
+        Target { site: self.site.clone(), login: self.login.clone(), exact: false }
+    }
 }
 
-/// Finds an entry. If there is none, the failure suggests near names.
-pub fn find(session: &mut Session, query: Query) -> Result<Found> {
-    choosing(query.clone(), |query| session.find(query))
-        .map_err(|failure| with_near_names(failure, session, query.site()))
+pub fn parse_login(typed: &str) -> Result<Login, std::convert::Infallible> {
+    Ok(Login::new(typed))
+}
+
+/// Runs an operation on an entry. If there is none, the failure suggests near names.
+pub fn run<O: Operation>(
+    access: &mut Access,
+    target: Target,
+    operation: impl Fn(Target) -> O,
+) -> Result<O::Output> {
+    let site = target.site.clone();
+    run_choosing(access, target, operation).map_err(|failure| match failure.exit {
+        Exit::NoEntry => suggesting(failure, &near_names(access, &site)),
+        _ => failure,
+    })
+}
+
+/// Runs an operation, and again with the login that the user chooses if the site has several.
+pub fn run_choosing<O: Operation>(
+    access: &mut Access,
+    target: Target,
+    operation: impl Fn(Target) -> O,
+) -> Result<O::Output> {
+    let site = target.site.clone();
+    let result = match access.run(&operation(target.clone())) {
+        Err(Problem { kind: Kind::SeveralLogins { site, logins }, .. })
+            if terminal::is_interactive() =>
+        {
+            access.run(&operation(Target { login: Some(choose_login(&site, &logins)?), ..target }))
+        }
+        result => result,
+    };
+    if let Err(Problem { entry: Some(entry), .. }) = &result {
+        tell_if_indirect(&site, entry);
+    }
+    Ok(result?)
 }
 
 /// Runs `find`, and again with the login that the user chooses if the site has several.
@@ -44,25 +81,53 @@ pub fn choosing<T>(query: Query, mut find: impl FnMut(&Query) -> Result<T, Error
         }
         result => return Ok(result?),
     };
+    Ok(find(&query.with_login(choose_login(&site, &logins)?))?)
+}
+
+fn choose_login(site: &SiteName, logins: &[Login]) -> Result<Login> {
     output::note(format_args!("{} has several logins:", printable(site.as_str())));
-    for (number, login) in (1..).zip(&logins) {
+    for (number, login) in (1..).zip(logins) {
         let name = Some(login.as_str()).filter(|name| !name.is_empty()).unwrap_or("(no login)");
         output::note(format_args!("{number:>3}  {}", printable(name)));
     }
-    let login = terminal::ask_until("Which one? ", |typed| {
-        let numbered = typed.parse().ok().and_then(|n: usize| logins.get(n.checked_sub(1)?));
+    terminal::ask_until("Which one? ", |typed| {
         let named = logins.iter().find(|login| !typed.is_empty() && **login == Login::new(typed));
-        numbered.or(named).cloned().ok_or("give a number from the list")
-    })?;
-    Ok(find(&query.with_login(login))?)
+        numbered(logins, typed).or(named).cloned().ok_or("give a number from the list")
+    })
+}
+
+/// Offers near names, and gives the one that the user meant.
+pub fn choose_near(near: &[Name]) -> Result<Option<&Name>> {
+    match near {
+        [] => return Ok(None),
+        [only] => return Ok(terminal::confirm(&format!("Did you mean {only}?"))?.then_some(only)),
+        _ => output::note("Did you mean one of these?"),
+    }
+    (1..).zip(near).for_each(|(number, name)| output::note(format_args!("{number:>3}  {name}")));
+    terminal::ask_until("Which one? [Enter for none] ", |typed| match typed {
+        "" | "n" | "no" => Ok(None),
+        _ => numbered(near, typed).map(Some).ok_or("give a number from the list, or press Enter"),
+    })
+}
+
+fn numbered<'a, T>(items: &'a [T], typed: &str) -> Option<&'a T> {
+    items.get(typed.parse::<usize>().ok()?.checked_sub(1)?)
 }
 
 /// Says so if the entry is not the site's own.
-pub fn tell_if_indirect(site: &SiteName, found: &Found) {
-    if found.entry.site != *site {
-        let name = entry_name(&found.entry.site, &found.entry.login);
-        output::note(format_args!("Using the entry for {name}."));
+pub fn tell_if_indirect(site: &SiteName, entry: &Name) {
+    if entry.site != *site {
+        output::note(format_args!("Using the entry for {entry}."));
     }
+}
+
+/// The registrable domain, with the port, if `site` is a subdomain of one.
+pub fn registrable_parent(site: &SiteName) -> Option<SiteName> {
+    let name = site.as_str();
+    let host = name.split_once(':').map_or(name, |(host, _)| host);
+    let is_domain = !name.contains([' ', '[']) && host.parse::<std::net::Ipv4Addr>().is_err();
+    let parent = psl::domain_str(host).filter(|parent| is_domain && *parent != host)?;
+    Some(SiteName::from_stored(name[host.len() - parent.len()..].to_owned()))
 }
 
 /// Adds near names to a failure to find `site`.
@@ -70,18 +135,27 @@ pub fn with_near_names(failure: Failure, session: &mut Session, site: &SiteName)
     if failure.exit != Exit::NoEntry {
         return failure;
     }
-    // Suggestions are a courtesy: an error in fetching them must not hide the real one.
-    let listed = session.survey_names().map(|survey| survey.readable).unwrap_or_default();
-    let mut near: Vec<_> = listed
-        .iter()
-        .filter_map(|entry| Some((distance(site.as_str(), entry.site.as_str())?, entry)))
-        .collect();
-    near.sort_by_key(|(distance, _)| *distance);
-    let names = near.iter().take(SUGGESTIONS).map(|(_, near)| entry_name(&near.site, &near.login));
-    match names.collect::<Vec<_>>().join(", ") {
+    let rows = List {}.perform(session).map(|listed| listed.rows).unwrap_or_default();
+    suggesting(failure, &nearest(&rows, site))
+}
+
+/// Suggestions are a courtesy: an error in fetching them must not hide the real one.
+pub fn near_names(access: &mut Access, site: &SiteName) -> Vec<Name> {
+    nearest(&access.run(&List {}).map(|listed| listed.rows).unwrap_or_default(), site)
+}
+
+pub fn suggesting(failure: Failure, near: &[Name]) -> Failure {
+    match near.iter().map(Name::to_string).collect::<Vec<_>>().join(", ") {
         names if names.is_empty() => failure,
         names => failure.hint(&format!("Did you mean {names}?")),
     }
+}
+
+fn nearest(rows: &[Row], site: &SiteName) -> Vec<Name> {
+    let with_distance = |row: &Row| Some((distance(site.as_str(), row.site.as_str())?, row.name()));
+    let mut near: Vec<_> = rows.iter().filter_map(with_distance).collect();
+    near.sort_by_key(|(distance, _)| *distance);
+    near.into_iter().take(SUGGESTIONS).map(|(_, name)| name).collect()
 }
 
 /// How far a stored name is from a typed one, if it is near enough to suggest.
@@ -102,6 +176,16 @@ fn distance(typed: &str, stored: &str) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_subdomain_has_a_registrable_parent() {
+        let parent = |typed: &str| Some(registrable_parent(&typed.parse().unwrap())?.to_string());
+        assert_eq!(parent("a.b.example.co.kr:8443").as_deref(), Some("example.co.kr:8443"));
+        for alone in ["example.com", "a.github.io", "10.0.0.1", "[::1]:8443", "a.b.c bank", "bank"]
+        {
+            assert_eq!(parent(alone), None, "{alone}");
+        }
+    }
 
     #[test]
     fn typos_and_relatives_are_near_and_strangers_are_not() {

@@ -4,10 +4,12 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 
+use rustix::fs::FileType;
+use rustix::{process, termios};
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
-use crate::{hidden_input, output};
+use crate::{hidden_input, keyboard, output};
 
 /// Whether there is a person to ask.
 pub fn is_interactive() -> bool {
@@ -38,17 +40,47 @@ pub fn ask_until<T, E: Display>(prompt: &str, parse: impl Fn(&str) -> Result<T, 
 
 /// Asks a question to which the answer is no unless the user says yes.
 pub fn confirm(question: &str) -> Result<bool> {
-    ask_until(&format!("{question} [y/N] "), |answer| match &*answer.to_lowercase() {
+    ask_yes_or_no(&format!("{question} [y/N] "), false)
+}
+
+/// Asks a question to which the answer is yes unless the user says no.
+pub fn propose(question: &str) -> Result<bool> {
+    ask_yes_or_no(&format!("{question} [Y/n] "), true)
+}
+
+fn ask_yes_or_no(prompt: &str, default: bool) -> Result<bool> {
+    ask_until(prompt, |answer| match &*answer.to_lowercase() {
+        "" => Ok(default),
         "y" | "yes" => Ok(true),
-        "" | "n" | "no" => Ok(false),
+        "n" | "no" => Ok(false),
         _ => Err("answer y or n"),
     })
 }
 
+/// Whether a secret can be typed, which is so also when standard input is piped.
+pub fn can_ask_hidden() -> bool {
+    is_interactive() || own_terminal().is_some()
+}
+
 /// Asks for a secret, without showing it.
 pub fn ask_hidden(prompt: &str) -> Result<Zeroizing<String>> {
-    let typed = hidden_input::read(|| show(prompt), || show("\n"))?;
+    let (before, after) = (|| show(prompt), || show("\n"));
+    let typed = match (!is_interactive()).then(own_terminal).flatten() {
+        Some(terminal) => hidden_input::read(terminal, before, after)?,
+        None => hidden_input::read(io::stdin(), before, after)?,
+    };
     typed.ok_or_else(Failure::cancelled)
+}
+
+/// The process's terminal, unless nobody expects a question: in a background job, or when the
+/// input is `/dev/null` and the errors go elsewhere too.
+fn own_terminal() -> Option<File> {
+    let input = FileType::from_raw_mode(rustix::fs::fstat(io::stdin()).ok()?.st_mode);
+    if input == FileType::CharacterDevice && !io::stderr().is_terminal() {
+        return None;
+    }
+    let terminal = File::options().read(true).write(true).open("/dev/tty").ok()?;
+    (termios::tcgetpgrp(&terminal) == Ok(process::getpgrp())).then_some(terminal)
 }
 
 /// Reads one line of standard input; none at its end.
@@ -57,7 +89,7 @@ pub fn ask_hidden(prompt: &str) -> Result<Zeroizing<String>> {
 pub fn read_line() -> io::Result<Option<String>> {
     let mut line = Vec::new();
     loop {
-        match hidden_input::read_byte()? {
+        match keyboard::read_byte(io::stdin())? {
             None if line.is_empty() => return Ok(None),
             None | Some(b'\n') => break,
             Some(_) if line.len() >= 4096 => return Err(io::Error::other("the line is too long")),

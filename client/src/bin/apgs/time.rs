@@ -9,7 +9,7 @@ use chrono::{DateTime, Local, SecondsFormat, Utc};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Time {
     At(u64),
-    Ago(Duration),
+    Span(Duration),
 }
 
 impl Time {
@@ -17,7 +17,15 @@ impl Time {
     pub fn before(self, now: u64) -> u64 {
         match self {
             Self::At(moment) => moment,
-            Self::Ago(span) => now.saturating_sub(span.as_millis().try_into().unwrap_or(u64::MAX)),
+            Self::Span(span) => now.saturating_sub(span.as_millis().try_into().unwrap_or(u64::MAX)),
+        }
+    }
+
+    /// The time until it, where a span counts on from `now`.
+    pub fn ahead_of(self, now: u64) -> Duration {
+        match self {
+            Self::At(moment) => Duration::from_millis(moment.saturating_sub(now)),
+            Self::Span(span) => span,
         }
     }
 }
@@ -28,7 +36,7 @@ impl FromStr for Time {
     fn from_str(typed: &str) -> Result<Self, Self::Err> {
         let at = DateTime::parse_from_rfc3339(typed.trim()).ok();
         let at = at.map(|time| Self::At(time.timestamp_millis().try_into().unwrap_or(0)));
-        at.or_else(|| humantime::parse_duration(typed.trim()).ok().map(Self::Ago)).ok_or(
+        at.or_else(|| humantime::parse_duration(typed.trim()).ok().map(Self::Span)).ok_or(
             "give a time with its zone, such as 2030-01-31T18:00:00+09:00, or a span such as 2d",
         )
     }
@@ -46,8 +54,11 @@ pub fn exact(moment: u64) -> String {
 
 /// The moment that lies this many seconds ahead, for people.
 pub fn after(seconds: u64) -> String {
-    let now = u64::try_from(Utc::now().timestamp_millis()).unwrap_or(0);
-    local(now.saturating_add(seconds.saturating_mul(1000)))
+    local(now().saturating_add(seconds.saturating_mul(1000)))
+}
+
+pub fn now() -> u64 {
+    u64::try_from(Utc::now().timestamp_millis()).unwrap_or(0)
 }
 
 /// A server may name any number, and a year has four digits.

@@ -1,13 +1,13 @@
 //! `apgs alias`.
 
-use apgs::wording::entry_name;
 use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
 use clap::Args;
 
+use crate::access::Access;
 use crate::failure::Result;
 use crate::selection::{self, Selection};
-use crate::{account, output};
+use crate::{operations, output};
 
 /// Let one entry serve another domain too
 #[derive(Args)]
@@ -23,10 +23,9 @@ pub struct Alias {
 
 impl Alias {
     pub fn run(self) -> Result {
-        let mut session = account::open()?;
-        let entry = selection::find(&mut session, self.selection.query())?.entry;
-        session.add_alias(&entry, &self.other)?;
-        let (other, name) = (printable(self.other.as_str()), entry_name(&entry.site, &entry.login));
+        let alias = |target| operations::Alias { target, site: self.other.clone() };
+        let name = selection::run(&mut Access::new()?, self.selection.target(), alias)?;
+        let other = printable(self.other.as_str());
         output::note(format_args!("{other} now uses the password of {name}."));
         Ok(())
     }

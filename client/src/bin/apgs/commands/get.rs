@@ -1,33 +1,42 @@
 //! `apgs get`.
 
-use apgs::wording::{duration, entry_name};
-use apgs::{Found, Query, Session};
+use apgs_protocol::site::{Login, SiteName};
+use apgs_protocol::text::printable;
 use clap::Args;
 use serde::Serialize;
 
+use super::list::NO_ENTRIES;
+use crate::access::Access;
+use crate::clipboard::CopyOptions;
 use crate::failure::{Exit, Failure, Result};
-use crate::format_choice::{Choice, FormatOptions};
+use crate::format_choice::FormatOptions;
+use crate::operations::{self, Got, List, Target};
 use crate::output::{self, Output};
-use crate::selection::{self, Selection};
-use crate::{account, clipboard, terminal};
+use crate::{picker, secrets, selection, terminal};
 
 /// Show a site's password, or make one
 ///
 /// A subdomain without an entry of its own uses its parent domain's. A password is never made
-/// silently, since a mistyped site would give a wrong one.
+/// silently, since a mistyped site would give a wrong one. Without a site, a terminal offers your
+/// entries to choose from.
 #[derive(Args)]
 #[command(after_help = "Examples:
+  apgs get --copy
   apgs get example.com --copy
   apgs get https://login.example.com/signin --login alice
   apgs get 'My Bank' --create --length 16 --exclude '<>&'
   apgs get shop.example --create --rules 'maxlength: 12; required: lower; required: digit'")]
 #[command(mut_group("format", |group| group.requires("create")))]
 pub struct Get {
-    #[command(flatten)]
-    selection: Selection,
+    /// An address such as example.com, or a label such as "My Bank"
+    site: Option<SiteName>,
+
+    /// The user name, for a site where you have several
+    #[arg(long, value_name = "NAME", value_parser = selection::parse_login)]
+    login: Option<Login>,
 
     /// Make the entry if there is none
-    #[arg(long)]
+    #[arg(long, requires = "site")]
     create: bool,
 
     #[command(flatten)]
@@ -37,14 +46,8 @@ pub struct Get {
     #[arg(long)]
     exact: bool,
 
-    /// Put the password on the clipboard instead of showing it
-    #[arg(long, short)]
-    copy: bool,
-
-    /// How long the password stays on the clipboard
-    #[arg(long, value_name = "SECONDS", default_value_t = 45, requires = "copy")]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
-    clear_after: u32,
+    #[command(flatten)]
+    clipboard: CopyOptions,
 }
 
 #[derive(Serialize)]
@@ -57,68 +60,120 @@ struct Shown<'a> {
 
 impl Get {
     pub fn run(self, output: Output) -> Result {
-        let choice = self.create.then(|| self.format.for_new(&self.selection.site)).transpose()?;
-        let mut session = account::open()?;
-        let found = match &choice {
-            Some(choice) => self.find_or_create(&mut session, choice)?,
-            None => self.find_or_offer(&mut session)?,
+        let access = &mut Access::new()?;
+        let target = |site| Target { site, login: self.login.clone(), exact: self.exact };
+        let got = match self.site.clone().map(target) {
+            None => self.pick(access)?,
+            Some(target) if self.create => self.get_or_create(access, target, output)?,
+            Some(target) => self.get_or_offer(access, target)?,
         };
-        selection::tell_if_indirect(&self.selection.site, &found);
-        let entry = &found.entry;
-        if entry.pending.is_some() {
+        if got.pending {
             output::warning(
                 "a change of this password is pending, and this is the old one; `apgs change` \
                  shows both",
             );
         }
-
-        let password = session.password(entry, &entry.current)?;
-        let password = password.expose();
-        let (site, login) = (entry.site.as_str(), entry.login.as_str());
-        if !self.copy {
-            let shown = Shown { site, login, password: Some(password) };
-            return output.result(&shown, || output::secret("", password));
+        let (site, login) = (got.entry.site.as_str(), got.entry.login.as_str());
+        if !self.clipboard.copy {
+            let shown = Shown { site, login, password: Some(&got.password) };
+            return output.result(&shown, || output::secret("", &got.password));
         }
-        clipboard::copy(password, self.clear_after)?;
-        let (name, life) = (entry_name(&entry.site, &entry.login), self.clear_after.into());
-        output::note(format_args!("Copied the password for {name}, for {}.", duration(life)));
+        self.clipboard.put(&got.password, "the password", &got.entry)?;
         output.result(&Shown { site, login, password: None }, || Ok(()))
     }
 
-    fn find_or_create(&self, session: &mut Session, choice: &Choice) -> Result<Found> {
-        let find = |query: &Query| session.find_or_create(query, &choice.format);
-        let (found, created) = selection::choosing(self.query(), find)?;
-        let name = entry_name(&found.entry.site, &found.entry.login);
-        let existing = &found.entry.current.recipe.format;
-        if created {
-            output::note(format_args!("Made a new password for {name}."));
-            choice.announce();
-        } else if self.format.applied_to(existing).ok().as_ref() != Some(existing) {
-            output::warning(format_args!(
-                "{name} already has a password, in another format; `apgs change` takes the same \
-                 options"
-            ));
+    fn pick(&self, access: &mut Access) -> Result<Got> {
+        if !terminal::is_interactive() {
+            return Err(Failure::usage("a SITE is needed; give it, or use a terminal to choose"));
         }
-        Ok(found)
+        let mut rows = access.run(&List {})?.rows;
+        if rows.is_empty() {
+            return Err(Failure::new(Exit::NoEntry, "there is nothing to choose").hint(NO_ENTRIES));
+        }
+        rows.retain(|row| self.login.as_ref().is_none_or(|login| row.login == *login));
+        let name = picker::pick(&rows)?.name();
+        output::note(&name);
+        get(access, name.into())
     }
 
-    fn find_or_offer(&self, session: &mut Session) -> Result<Found> {
-        let missing = match selection::find(session, self.query()) {
+    fn get_or_create(&self, access: &mut Access, target: Target, output: Output) -> Result<Got> {
+        // A script can have a terminal too, and must not stop at a question.
+        let may_ask =
+            terminal::is_interactive() && !output.json && secrets::PASSPHRASE.file().is_none();
+        if !may_ask || self.parent_to_offer(&target).is_none() {
+            return self.create(access, target);
+        }
+        match get(access, target.clone()) {
+            Err(failure) if failure.exit == Exit::NoEntry => self.create_widely(access, target),
+            got => got.inspect(|got| self.warn_of_other_format(got)),
+        }
+    }
+
+    fn get_or_offer(&self, access: &mut Access, target: Target) -> Result<Got> {
+        let missing = match get(access, target.clone()) {
             Err(failure) if failure.exit == Exit::NoEntry => failure,
-            found => return found,
+            got => return got,
         };
+        let near = selection::near_names(access, &target.site);
         if !terminal::is_interactive() {
+            let missing = selection::suggesting(missing, &near);
             return Err(missing.hint("To make a new password for it, add --create."));
         }
         output::warning(&missing.message);
-        match terminal::confirm("Make a new password for it?")? {
-            true => self.find_or_create(session, &self.format.for_new(&self.selection.site)?),
+        if let Some(meant) = selection::choose_near(&near)? {
+            return get(access, meant.clone().into());
+        }
+        match terminal::confirm(&format!("Make a new password for {target}?"))? {
+            true => self.create_widely(access, target),
             false => Err(Failure::new(Exit::NoEntry, "no password was made")),
         }
     }
 
-    fn query(&self) -> Query {
-        let query = self.selection.query();
-        if self.exact { query.exact() } else { query }
+    /// Offers the registrable domain, whose entry its other subdomains will find too.
+    fn create_widely(&self, access: &mut Access, mut target: Target) -> Result<Got> {
+        if let Some(parent) = self.parent_to_offer(&target) {
+            let name = printable(parent.as_str());
+            if terminal::propose(&format!(
+                "Make it for {name}, so that all its subdomains use it?"
+            ))? {
+                target.site = parent;
+            }
+        }
+        self.create(access, target)
     }
+
+    fn parent_to_offer(&self, target: &Target) -> Option<SiteName> {
+        selection::registrable_parent(&target.site).filter(|_| !self.exact)
+    }
+
+    fn create(&self, access: &mut Access, target: Target) -> Result<Got> {
+        // The list may have rules for the very subdomain that was typed.
+        let site = target.site.clone();
+        let choice = self.format.for_new(self.site.as_ref().unwrap_or(&site))?;
+        let create = |target| operations::Get { target, create: Some(choice.format.clone()) };
+        let got = selection::run_choosing(access, target, create)?;
+        if got.created {
+            output::note(format_args!("Made a new password for {}.", got.entry));
+            choice.announce();
+        } else {
+            self.warn_of_other_format(&got);
+        }
+        selection::tell_if_indirect(&site, &got.entry);
+        Ok(got)
+    }
+
+    fn warn_of_other_format(&self, Got { entry, format, .. }: &Got) {
+        if self.format.applied_to(format).ok().as_ref() != Some(format) {
+            output::warning(format_args!(
+                "{entry} already has a password, in another format; `apgs change` takes the same \
+                 options"
+            ));
+        }
+    }
+}
+
+fn get(access: &mut Access, target: Target) -> Result<Got> {
+    let site = target.site.clone();
+    selection::run_choosing(access, target, |target| operations::Get { target, create: None })
+        .inspect(|got| selection::tell_if_indirect(&site, &got.entry))
 }

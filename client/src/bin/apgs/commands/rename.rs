@@ -1,13 +1,13 @@
 //! `apgs rename`.
 
-use apgs::wording::entry_name;
 use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
 use clap::Args;
 
+use crate::access::Access;
 use crate::failure::Result;
 use crate::selection::{self, Selection};
-use crate::{account, output};
+use crate::{operations, output};
 
 /// Follow a site that has moved, keeping its password
 #[derive(Args)]
@@ -23,10 +23,8 @@ pub struct Rename {
 
 impl Rename {
     pub fn run(self) -> Result {
-        let mut session = account::open()?;
-        let found = selection::find(&mut session, self.selection.query().exact())?;
-        session.rename(&found, &self.new_site)?;
-        let old = entry_name(&found.matched, &found.entry.login);
+        let rename = |target| operations::Rename { target, site: self.new_site.clone() };
+        let old = selection::run(&mut Access::new()?, self.selection.target(), rename)?;
         let new = printable(self.new_site.as_str());
         output::note(format_args!("Renamed {old} to {new}. The password is the same."));
         Ok(())

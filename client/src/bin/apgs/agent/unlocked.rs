@@ -1,0 +1,89 @@
+//! What an unlocked agent holds, and how one operation uses it.
+
+use std::sync::mpsc;
+
+use apgs::{Home, Server, Session};
+use apgs_protocol::derivation::Identity;
+
+use super::keys::Keys;
+use super::message::{Reply, Status, Unlock};
+use super::timer::Timer;
+use super::{Event, card_watch};
+use crate::failure::{Exit, Failure, Result};
+use crate::operations::{Kind, Operation, Problem};
+use crate::pinentry::Pinentry;
+use crate::{account, platform};
+
+pub struct Unlocked {
+    keys: Keys,
+    timer: Timer,
+    /// Kept for its connection and its certificates.
+    server: Server,
+    locks_on: Vec<Event>,
+    pub confirm_with: Option<Pinentry>,
+}
+
+/// The keys, lent for one operation.
+pub struct Loan {
+    identity: Identity,
+    server: Server,
+}
+
+impl Unlocked {
+    /// Takes the keys, and has `lock` called when an event of the policy happens.
+    pub fn new(
+        home: &Home,
+        unlock: &Unlock,
+        lock: impl Fn() + Clone + Send + 'static,
+    ) -> Result<Self> {
+        let Unlock { secret, stretched, policy, reader, confirm_with } = unlock;
+        let server = Server::new(home.address()?);
+        let (keys, timer) = (Keys::new(secret, stretched)?, Timer::start(policy)?);
+        let mut locks_on = vec![Event::Sleep, Event::ScreenLock];
+        locks_on.retain(|&event| policy.locks_on(event));
+        if let Some(reader) = reader {
+            card_watch::watch(reader, lock.clone()).map_err(|error| {
+                Failure::new(Exit::Card, format_args!("cannot watch the card: {error}"))
+            })?;
+            locks_on.push(Event::CardRemoval);
+        }
+        if !platform::watch_desktop(&locks_on, lock) {
+            locks_on.retain(|&event| event != Event::ScreenLock);
+        }
+        Ok(Self { keys, timer, server, locks_on, confirm_with: confirm_with.clone() })
+    }
+
+    /// None once it is time to lock.
+    pub fn status(&self) -> Option<Status> {
+        let remaining = self.timer.remaining()?;
+        let seconds = |span: std::time::Duration| span.as_secs_f64().ceil() as u64;
+        Some(Status {
+            pid: std::process::id(),
+            locks_in: seconds(remaining.if_unused),
+            locks_at_latest_in: seconds(remaining.at_most),
+            locks_on: self.locks_on.clone(),
+            confirm: self.confirm_with.is_some(),
+        })
+    }
+
+    pub fn lend(&mut self, is_for_password: bool) -> Loan {
+        if is_for_password {
+            self.timer.note_use();
+        }
+        Loan { identity: self.keys.identity(), server: self.server.clone() }
+    }
+}
+
+impl Loan {
+    /// Runs `operation` in a session of its own, so that nothing of an entry outlives it.
+    pub fn run<O: Operation>(self, home: &Home, operation: &O) -> Reply<O::Output> {
+        let (warn, warnings) = mpsc::channel();
+        let notify = move |notice| drop(warn.send(account::warning_for(notice)));
+        let is_same_server = home.address().is_ok_and(|it| it.url() == self.server.address().url());
+        let result = match Session::with_keys(home.clone(), self.server, self.identity, notify) {
+            Ok(mut session) if is_same_server => operation.perform(&mut session),
+            _ => Err(Problem::new(Kind::AgentLocked, "the settings have changed since the unlock")),
+        };
+        Reply { warnings: warnings.try_iter().collect(), result }
+    }
+}
