@@ -5,7 +5,7 @@ use std::{fs, thread};
 use apgs_tests::agent::Agent;
 use apgs_tests::daemon::Daemon;
 use apgs_tests::eventually;
-use apgs_tests::phone::{NEW_PASSPHRASE, PASSPHRASE};
+use apgs_tests::phone::{NEW_PASSPHRASE, NUMBER, PASSPHRASE, Run};
 use apgs_tests::pty::Terminal;
 use apgsd::audit::Event;
 use serde_json::Value;
@@ -116,9 +116,8 @@ fn a_freeze_or_a_rekey_takes_effect_at_the_next_request_and_costs_no_guess() {
     let agent = Agent::unlocked(&phone, "");
     other.ok("freeze");
     agent.locks_after(|| agent.run(GET).failed(5, "frozen"));
-    apgs_tests::phone::Run::of(&mut agent.unlock("")).failed(5, "frozen");
-    let number = apgs_tests::phone::NUMBER;
-    phone.ok(&format!("unfreeze --phone {number} --recovery-key kit/recovery-key.pem"));
+    Run::of(&mut agent.unlock("")).failed(5, "frozen");
+    phone.ok(&format!("unfreeze --phone {NUMBER} --recovery-key kit/recovery-key.pem"));
 
     let agent = Agent::unlocked(&phone, "");
     other.ok("rekey --kit new");
@@ -126,6 +125,27 @@ fn a_freeze_or_a_rekey_takes_effect_at_the_next_request_and_costs_no_guess() {
     let agent = Agent::unlocked(&other, "");
     other.ok("rekey --kit newer");
     agent.locks_after(|| agent.run(GET).failed(2, "the passphrase is needed"));
+    assert_eq!(wrong_guesses(&daemon), 0);
+}
+
+#[test]
+fn the_servers_warnings_reach_the_user_through_the_agent() {
+    let (_daemon, phone, password) = account();
+    let agent = Agent::unlocked(&phone, "");
+    phone.write("passphrase", "a guess");
+    phone.fails(GET, 3, "wrong passphrase");
+    assert_eq!(agent.run(GET).ok_saying("since the last right one: 1"), password);
+}
+
+#[test]
+fn a_passphrase_changed_at_this_terminal_locks_the_agent_without_a_guess() {
+    let (daemon, phone, _) = account();
+    let agent = Agent::unlocked(&phone, "");
+    agent.locks_after(|| {
+        let mut change = Terminal::run(&phone, "passphrase --recovery-key kit/recovery-key.pem");
+        change.answer("Passphrase: ", PASSPHRASE).answer("New passphrase: ", NEW_PASSPHRASE);
+        change.answer("Once more: ", NEW_PASSPHRASE).exits(0);
+    });
     assert_eq!(wrong_guesses(&daemon), 0);
 }
 

@@ -72,8 +72,7 @@ fn no_reply_holds_a_key_and_bad_requests_do_no_harm() {
     assert_eq!(ask(json!({"list": {}}))["Ok"]["rows"][0]["pending"], true);
     assert_eq!(ask(json!("status"))["Ok"]["confirm"], false);
     assert_eq!(ask(json!({"get": {"target": {"site": "x"}}}))["Err"]["kind"], "no_entry");
-    let (secret, stretched) = (identity.secret(), identity.stretched());
-    let again = json!({"unlock": {"secret": secret, "stretched": stretched, "policy": {}}});
+    let (again, secret) = (json!({"unlock": {"policy": {}}}), identity.secret());
     assert_eq!(ask(again)["Err"]["kind"], "already_unlocked");
     for bad in [json!("export"), json!({"get": {}}), json!({"unlock": {"policy": secret}})] {
         assert_eq!(ask(bad)["Err"]["kind"], "usage");

@@ -10,9 +10,10 @@ use apgs::Home;
 use apgs::card::CardLocation;
 use apgs::error::FileError;
 use apgs_protocol::derivation::Identity;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::message::{Envelope, MAX_REPLY_LEN, Reply, Request, Unlock, VERSION, Version};
+use super::message::{Envelope, MAX_REPLY_LEN, Reply, Request, Unlock, VERSION, Version, WithKeys};
 use super::{Event, Policy, Status, frame, socket};
 use crate::failure::{Exit, Failure, Result};
 use crate::operations::{Kind, Operation, Problem};
@@ -24,7 +25,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// Has the agent run `operation`; none if it is locked.
 pub fn perform<O: Operation>(home: &Home, operation: &O) -> Result<Option<O::Output>, Problem> {
     let Some(agent) = Connection::to_this_version(home)? else { return Ok(None) };
-    match agent.exchange(&operation.clone().into()) {
+    match agent.exchange(&envelope(operation.clone().into())) {
         Ok(Err(Problem { kind: Kind::AgentLocked, .. })) => Ok(None),
         Ok(result) => result.map(Some),
         Err(_) if operation.is_repeatable() => Ok(None),
@@ -39,7 +40,7 @@ pub fn perform<O: Operation>(home: &Home, operation: &O) -> Result<Option<O::Out
 /// None if the agent is locked.
 pub fn status(home: &Home) -> Result<Option<Status>> {
     let agent = Connection::to_this_version(home)?;
-    Ok(agent.and_then(|agent| agent.exchange(&Request::Status).ok()?.ok()))
+    Ok(agent.and_then(|agent| agent.exchange(&envelope(Request::Status)).ok()?.ok()))
 }
 
 pub fn lock(home: &Home) -> Result {
@@ -50,15 +51,15 @@ pub fn lock(home: &Home) -> Result {
 /// already unlocked is locked first, so that `policy` holds.
 pub fn unlock(home: &Home, identity: &Identity, policy: &Policy) -> Result<Status> {
     let request = Request::Unlock(Unlock {
-        secret: identity.secret().clone(),
-        stretched: identity.stretched().clone(),
         policy: policy.clone(),
         reader: reader_to_watch(home, policy)?,
         confirm_with: policy.confirm.then(Pinentry::for_confirming).transpose()?,
     });
+    let (secret, stretched) = (identity.secret().clone(), identity.stretched().clone());
+    let message = WithKeys { version: VERSION, request, secret, stretched };
     let (deadline, mut started) = (Instant::now() + PATIENCE, None);
     while Instant::now() < deadline {
-        match Connection::to_this_version(home)?.map(|agent| agent.exchange(&request)) {
+        match Connection::to_this_version(home)?.map(|agent| agent.exchange(&message)) {
             Some(Ok(Err(Problem { kind: Kind::AlreadyUnlocked, .. }))) => lock(home)?,
             Some(Ok(result)) => return Ok(result?),
             Some(Err(_)) | None => start(home, &mut started)?,
@@ -135,9 +136,12 @@ impl Connection {
     }
 
     /// Waits without limit, since the agent may be waiting for the server or for the user.
-    fn exchange<T: DeserializeOwned>(&self, request: &Request) -> io::Result<Result<T, Problem>> {
+    fn exchange<T: DeserializeOwned>(
+        &self,
+        message: &impl Serialize,
+    ) -> io::Result<Result<T, Problem>> {
         self.stream.set_read_timeout(None)?;
-        frame::write(&self.stream, &Envelope { version: VERSION, request })?;
+        frame::write(&self.stream, message)?;
         let Reply { warnings, result } = receive(&self.stream)?;
         warnings.iter().for_each(output::warning);
         Ok(result)
@@ -145,14 +149,17 @@ impl Connection {
 
     /// Returns once the agent's process has ended.
     fn lock(self) -> Result {
-        let request = Envelope { version: VERSION, request: Request::Lock };
-        let ended = frame::write(&self.stream, &request)
+        let ended = frame::write(&self.stream, &envelope(Request::Lock))
             .and_then(|()| io::copy(&mut &self.stream, &mut io::sink()));
         match ended {
             Err(error) if !has_ended(&error) => Err(silent(self.pid)),
             _ => Ok(()),
         }
     }
+}
+
+fn envelope(request: Request) -> Envelope<Request> {
+    Envelope { version: VERSION, request }
 }
 
 fn receive<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {

@@ -2,25 +2,36 @@
 
 use std::io;
 
-use apgs_protocol::derivation::{CardSecret, Identity, Stretched};
+use apgs_protocol::derivation::Identity;
 use memmap2::MmapMut;
+use serde::de::IgnoredAny;
 use zeroize::Zeroize;
+
+use super::message::WithKeys;
 
 const LEN: usize = 32;
 
 pub struct Keys(MmapMut);
 
 impl Keys {
-    pub fn new(secret: &CardSecret, stretched: &Stretched) -> io::Result<Self> {
+    /// Takes the keys out of an unlock's JSON. The stack is wiped at once, since a value that is
+    /// moved to the heap later would take along whatever lay in its unused bytes.
+    pub fn read(json: &[u8]) -> io::Result<Self> {
         let mut page = MmapMut::map_anon(2 * LEN)?;
         page.lock().map_err(|error| {
             io::Error::other(format!(
                 "cannot keep the keys out of swap ({error}); raise `ulimit -l`"
             ))
         })?;
-        page[..LEN].copy_from_slice(secret.expose());
-        page[LEN..].copy_from_slice(stretched.expose());
-        Ok(Self(page))
+        let is_read = wiping_stack(|| {
+            let Ok(keys) = serde_json::from_slice::<WithKeys<IgnoredAny>>(json) else {
+                return false;
+            };
+            page[..LEN].copy_from_slice(keys.secret.expose());
+            page[LEN..].copy_from_slice(keys.stretched.expose());
+            true
+        });
+        is_read.then_some(Self(page)).ok_or_else(|| io::Error::other("the unlock has no keys"))
     }
 
     /// A copy for one request.

@@ -41,12 +41,19 @@ pub enum Request {
     Rename(Rename),
 }
 
-/// The only message with keys in it. They go to the agent, and never come back.
+/// The envelope of an unlock: the only message with keys in it. They are beside the request so
+/// that the agent can read the request without touching them.
+#[derive(Serialize, Deserialize)]
+pub struct WithKeys<R> {
+    pub version: u32,
+    pub request: R,
+    pub secret: CardSecret,
+    pub stretched: Stretched,
+}
+
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Unlock {
-    pub secret: CardSecret,
-    pub stretched: Stretched,
     pub policy: Policy,
     /// The reader whose card must stay in it.
     pub reader: Option<String>,

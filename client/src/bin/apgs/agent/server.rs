@@ -43,7 +43,6 @@ struct Caller {
 
 /// Serves until the agent locks. One that a command has started ends if it is not unlocked soon.
 pub fn run(home: Home, is_on_demand: bool) -> Result {
-    platform::use_small_pages();
     home.address()?;
     if is_on_demand {
         // Out of reach of the terminal's Ctrl-C and hang-up.
@@ -86,19 +85,17 @@ impl Agent {
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
         frame::write(&stream, &Version { version: VERSION })?;
-        let request = match frame::read(&stream, MAX_REQUEST_LEN) {
-            Ok(json) => parse(&json),
-            Err(error) if error.kind() == ErrorKind::InvalidData => {
-                Err(Problem::new(Kind::Usage, error))
-            }
-            Err(error) => return Err(error),
-        };
         let caller = Caller { stream, pid: peer.pid };
-        match &request {
+        let json = frame::read(&caller.stream, MAX_REQUEST_LEN).inspect_err(|error| {
+            if error.kind() == ErrorKind::InvalidData {
+                caller.reply::<()>(Err(Problem::new(Kind::Usage, error)));
+            }
+        })?;
+        match &parse(&json) {
             Err(problem) => caller.reply::<()>(Err(problem.clone())),
             Ok(Request::Lock) => self.lock(|| caller.reply(Ok(()))),
             Ok(Request::Status) => caller.reply(self.status().ok_or_else(locked)),
-            Ok(Request::Unlock(unlock)) => caller.reply(self.unlock(unlock)),
+            Ok(Request::Unlock(unlock)) => caller.reply(self.unlock(unlock, &json)),
             Ok(Request::Get(operation)) => self.operate(&caller, operation),
             Ok(Request::List(operation)) => self.operate(&caller, operation),
             Ok(Request::Change(operation)) => self.operate(&caller, operation),
@@ -109,13 +106,13 @@ impl Agent {
         Ok(())
     }
 
-    fn unlock(self: &Arc<Self>, unlock: &Unlock) -> Result<Status, Problem> {
+    fn unlock(self: &Arc<Self>, unlock: &Unlock, json: &[u8]) -> Result<Status, Problem> {
         let mut state = self.state();
         if state.is_some() {
             return Err(Problem::new(Kind::AlreadyUnlocked, "the agent is already unlocked"));
         }
         let agent = self.clone();
-        let unlocked = Unlocked::new(&self.home, unlock, move || agent.lock(|| ()))?;
+        let unlocked = Unlocked::new(&self.home, unlock, json, move || agent.lock(|| ()))?;
         state.insert(unlocked).status().ok_or_else(|| {
             Problem::new(Kind::Usage, "the agent's time is already over; allow it a second or more")
         })

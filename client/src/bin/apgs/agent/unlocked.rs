@@ -30,15 +30,16 @@ pub struct Loan {
 }
 
 impl Unlocked {
-    /// Takes the keys, and has `lock` called when an event of the policy happens.
+    /// Takes the keys in `json`, and has `lock` called when an event of the policy happens.
     pub fn new(
         home: &Home,
         unlock: &Unlock,
+        json: &[u8],
         lock: impl Fn() + Clone + Send + 'static,
     ) -> Result<Self> {
-        let Unlock { secret, stretched, policy, reader, confirm_with } = unlock;
+        let Unlock { policy, reader, confirm_with } = unlock;
         let server = Server::new(home.address()?);
-        let (keys, timer) = (Keys::new(secret, stretched)?, Timer::start(policy)?);
+        let timer = Timer::start(policy)?;
         let mut locks_on = vec![Event::Sleep, Event::ScreenLock];
         locks_on.retain(|&event| policy.locks_on(event));
         if let Some(reader) = reader {
@@ -50,6 +51,7 @@ impl Unlocked {
         if !platform::watch_desktop(&locks_on, lock) {
             locks_on.retain(|&event| event != Event::ScreenLock);
         }
+        let keys = Keys::read(json)?;
         Ok(Self { keys, timer, server, locks_on, confirm_with: confirm_with.clone() })
     }
 

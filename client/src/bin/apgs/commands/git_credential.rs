@@ -1,5 +1,7 @@
 //! `apgs git-credential`: a credential helper for git.
 
+use std::io;
+
 use apgs_protocol::site::{Login, SiteName};
 use clap::Args;
 
@@ -24,8 +26,10 @@ pub struct GitCredential {
 
 impl GitCredential {
     pub fn run(self) -> Result {
-        let target = read_target()?;
-        let Some(target) = target.filter(|_| self.operation == "get") else { return Ok(()) };
+        if self.operation != "get" {
+            return Ok(io::copy(&mut io::stdin(), &mut io::sink()).map(drop)?);
+        }
+        let Some(target) = read_target()? else { return Ok(()) };
         let got = match find(&target) {
             Ok(got) => got,
             Err(Problem { kind: Kind::NoEntry, .. }) => return Ok(()),
@@ -65,7 +69,7 @@ fn find(target: &Target) -> Result<Got, Problem> {
 fn read_target() -> Result<Option<Target>> {
     let (mut is_https, mut site, mut login) = (false, None, None);
     for _ in 0..MOST_LINES {
-        let line = zeroize::Zeroizing::new(terminal::read_line()?.unwrap_or_default());
+        let line = terminal::read_line()?.unwrap_or_default();
         match line.split_once('=') {
             Some(("protocol", protocol)) => is_https = protocol == "https",
             Some(("host", host)) => site = site_of(host),

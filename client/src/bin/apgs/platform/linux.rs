@@ -22,12 +22,6 @@ pub fn forbid_tracing() -> io::Result<()> {
     Ok(process::set_dumpable_behavior(DumpableBehavior::NotDumpable)?)
 }
 
-/// For a process that stays: a huge page for each thread would multiply its size.
-pub fn use_small_pages() {
-    // Being larger is no reason not to run.
-    let _ = rustix::thread::disable_transparent_huge_pages(true);
-}
-
 pub fn peer(socket: &UnixStream) -> io::Result<Peer> {
     let peer = rustix::net::sockopt::socket_peercred(socket)?;
     Ok(Peer { is_same_user: peer.uid == process::geteuid(), pid: peer.pid.as_raw_pid() })

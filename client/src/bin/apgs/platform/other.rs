@@ -19,8 +19,6 @@ pub fn forbid_tracing() -> io::Result<()> {
     Ok(())
 }
 
-pub fn use_small_pages() {}
-
 pub fn peer(_: &UnixStream) -> io::Result<Peer> {
     Err(io::ErrorKind::Unsupported.into())
 }
