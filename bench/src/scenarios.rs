@@ -32,6 +32,8 @@ pub enum Scenario {
     Journal,
     /// The whole `apgs get` process, against Argon2id alone
     Command,
+    /// The same with the agent unlocked, and the idle agent's memory
+    Agent,
     /// Ten times the accounts
     Large,
     /// One daemon on PostgreSQL, which shares its core
@@ -75,6 +77,7 @@ pub fn run(plan: &Plan) -> Report {
             Scenario::Writes => cost::writes("", &server, plan, &mut report),
             Scenario::Journal => journal::cost(plan, &mut report),
             Scenario::Command => command::get(&server, &mut report),
+            Scenario::Agent => command::get_from_agent(&server, &mut report),
             Scenario::Large => scale::large(&server, plan, &mut report),
             Scenario::Postgres => postgres::one_node(plan, &mut report),
             Scenario::Soak => scale::soak(&server, &mut report),

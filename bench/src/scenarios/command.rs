@@ -1,7 +1,10 @@
 //! What a user waits for: the whole `apgs get` process, with a file card.
 
-use std::time::Instant;
+use std::thread;
+use std::time::{Duration, Instant};
 
+use apgs_tests::agent::Agent;
+use apgs_tests::desktop::Desktop;
 use apgs_tests::phone::Phone;
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 
@@ -11,6 +14,10 @@ use crate::report::Report;
 use crate::server::Server;
 
 const ROUNDS: usize = 30;
+const AGENT_ROUNDS: usize = 300;
+const RECONNECTING_ROUNDS: usize = 7;
+/// Longer than the agent keeps a connection to the server.
+const PAUSE: Duration = Duration::from_millis(4500);
 
 pub fn get(server: &Server, report: &mut Report) {
     let phone = Phone::registered(&server.daemon);
@@ -34,6 +41,27 @@ pub fn get(server: &Server, report: &mut Report) {
     report.add("get_ms", command);
     report.add("argon2id_ms", alone);
     report.add("get_ratio", command / alone);
+}
+
+pub fn get_from_agent(server: &Server, report: &mut Report) {
+    let phone = Phone::new(&server.daemon);
+    phone.register(&server.daemon, "+821012345679").ok();
+    let password = phone.ok("get example.com --create");
+    machine::on(Cores::All, || {
+        let _desktop = Desktop::start(&phone);
+        let agent = Agent::unlocked(&phone, "");
+        let get = || millis(|| assert_eq!(agent.ok("get example.com"), password));
+        let mut times: Vec<_> = (0..AGENT_ROUNDS).map(|_| get()).collect();
+        times.sort_by(f64::total_cmp);
+        report.add("agent_get_ms", times[AGENT_ROUNDS / 2]);
+        report.add("agent_get_p99_ms", times[AGENT_ROUNDS * 99 / 100]);
+        let after_pause = (0..RECONNECTING_ROUNDS).map(|_| {
+            thread::sleep(PAUSE);
+            get()
+        });
+        report.add("agent_get_reconnecting_ms", median(after_pause));
+        report.add("agent_idle_mib", machine::memory_mib(agent.pid(), "VmRSS"));
+    });
 }
 
 fn millis(work: impl FnOnce()) -> f64 {
