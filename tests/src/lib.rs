@@ -1,9 +1,11 @@
 //! End-to-end tests of APGS, and their harness.
 
 pub mod admin;
+pub mod agent;
 pub mod browser;
 pub mod client_faults;
 pub mod daemon;
+pub mod desktop;
 pub mod impostor;
 pub mod kannel;
 pub mod pcscd;
