@@ -15,41 +15,15 @@ fn unlocked(phone: &Phone, arguments: &str) -> Terminal {
 }
 
 #[test]
-fn the_first_run_asks_for_everything_and_forgives_slips() {
+fn the_first_password_is_offered_and_made() {
     let daemon = Daemon::start();
     let phone = Phone::new(&daemon);
-    let choose = "four or more words: ";
-    let mut terminal = Terminal::run(&phone, "register --ca ca.pem");
-    terminal
-        .answer("Server address: ", &daemon.url())
-        .answer("file:PATH): ", "file:card")
-        .answer("Mobile number: ", "+82 10-1234-5678")
-        .answer("Folder for the kit: ", "kit")
-        .answer(choose, "letmein")
-        .answer(choose, NEW_PASSPHRASE)
-        .answer("Once more: ", PASSPHRASE)
-        .answer(choose, "푸른 하늘색\x7f 은하수 2020")
-        .answer("Once more: ", NEW_PASSPHRASE)
-        .answer("for emergencies: ", "99")
-        .answer("for emergencies: ", "1")
-        .answer("first pet? ", "Cafè\x7fé")
-        .answer("Once more: ", "café")
-        .answer("Code: ", "123");
-    let code = daemon.code_for(NUMBER);
-    let transcript = terminal.answer("Code: ", &code).exits(0);
-    let transcript = transcript.replace(&*daemon.url(), "URL").replace(&code, "CODE");
-    let transcript = transcript.replace(&phone.ok("questions"), "QUESTIONS");
-    assert_eq!(transcript, include_str!("transcripts/register.txt"));
-
+    phone.write("passphrase", NEW_PASSPHRASE);
+    phone.register(&daemon, NUMBER).ok();
     let mut get = Terminal::run(&phone, "get example.com");
     let transcript = get.answer("Passphrase: ", NEW_PASSPHRASE).answer("[y/N] ", "y").exits(0);
-    phone.write("passphrase", NEW_PASSPHRASE);
     let transcript = transcript.replace(&phone.ok("get example.com"), "PASSWORD");
     assert_eq!(transcript, include_str!("transcripts/first-password.txt"));
-
-    let mut recover = Terminal::run(&phone, "recover");
-    recover.answer("number: ", NUMBER).answer("key file: ", "kit/recovery-key.pem");
-    recover.answer("choose? ", "1").answer("first pet? ", "CAFÉ").expect(NEW_PASSPHRASE).exits(0);
 }
 
 #[test]

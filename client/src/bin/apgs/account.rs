@@ -5,6 +5,7 @@ use apgs::wording::{duration, listed};
 use apgs::{Home, Notice, Server, Session, Unreadable};
 
 use crate::failure::{Failure, Result};
+use crate::pin::CardPin;
 use crate::{output, secrets};
 
 pub fn home() -> Result<Home> {
@@ -19,7 +20,7 @@ pub fn open() -> Result<Session> {
 pub fn open_with_card() -> Result<(Session, Box<dyn Card>)> {
     let home = home()?;
     let server = Server::new(home.address()?);
-    let mut card = home.card()?.open(&mut secrets::Pin)?;
+    let mut card = home.card()?.open_existing(&mut CardPin)?;
     if home.is_rekeying()? {
         output::warning("an `apgs rekey` was interrupted; run it with the same --kit to finish");
     }
@@ -40,7 +41,7 @@ pub fn open_new_card(location: &CardLocation) -> Result<Box<dyn Card>> {
             "a card file is weaker than a USIM: any program that runs as you can copy it",
         );
     }
-    Ok(location.open(&mut secrets::Pin)?)
+    Ok(location.open(&mut CardPin)?)
 }
 
 pub fn tell_left_out(entries: &[Unreadable]) {

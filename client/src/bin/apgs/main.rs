@@ -17,6 +17,7 @@ mod operations;
 mod options;
 mod output;
 mod picker;
+mod pin;
 mod pinentry;
 mod platform;
 mod rekeying;
@@ -51,8 +52,9 @@ Environment:
   APGS_FORMER_PASSPHRASE_FILE  The same for a former passphrase, in `history`
   APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
   APGS_ANSWER_FILE             The same for the emergency answer
-  APGS_PIN_FILE                The same for the USIM's PIN
+  APGS_PIN_FILE                The same for the PIN of the USIM or the TPM
   APGS_PINENTRY                The program that asks where there is no terminal [default: pinentry]
+  TPM2TOOLS_TCTI               The TPM for --card tpm [default: device:/dev/tpmrm0]
   NO_COLOR                     Turns colour off
 
 Exit codes:

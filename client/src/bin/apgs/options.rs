@@ -1,7 +1,5 @@
 //! Options that several commands share. On a terminal, a missing one is asked for.
 
-pub mod pin;
-
 use std::env;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};

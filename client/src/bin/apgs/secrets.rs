@@ -1,9 +1,8 @@
 //! Where secrets come from: a file named in the environment, the terminal, or else pinentry.
 
+use std::env;
 use std::path::PathBuf;
-use std::{env, io};
 
-use apgs::card::PinPrompt;
 use apgs::error::FileError;
 use apgs::{Error, Server, check_passphrase, files, wording};
 use apgs_protocol::derivation::Passphrase;
@@ -32,7 +31,7 @@ pub const FORMER_PASSPHRASE: Source =
 pub const EXPORT_PASSPHRASE: Source =
     Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
-const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
+pub const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 
 impl Source {
     /// Whether a command that can do without it should get it.
@@ -163,28 +162,6 @@ fn confirm_code(
             }
             Err(error) => return Err(error.into()),
         }
-    }
-}
-
-/// Asks for a USIM's PIN.
-pub struct Pin;
-
-impl PinPrompt for Pin {
-    fn pin(&mut self, tries_left: u8) -> io::Result<Zeroizing<String>> {
-        let prompt = match tries_left {
-            1 => "USIM PIN (last try): ".to_owned(),
-            _ => format!("USIM PIN ({tries_left} tries left): "),
-        };
-        PIN.read(&prompt).map_err(|failure| io::Error::other(failure.message))
-    }
-
-    fn confirm_last_try(&mut self) -> bool {
-        let question = "One more wrong PIN may block the card. Try all the same?";
-        terminal::is_interactive() && terminal::confirm(question).unwrap_or(false)
-    }
-
-    fn warn(&mut self, message: &str) {
-        output::warning(message);
     }
 }
 

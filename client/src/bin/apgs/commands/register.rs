@@ -10,7 +10,7 @@ use apgs_protocol::message::Verification;
 use clap::Args;
 
 use crate::failure::Result;
-use crate::options::{CardOption, KitOption, PhoneOption, QuestionOption, ServerOption, pin};
+use crate::options::{CardOption, KitOption, PhoneOption, QuestionOption, ServerOption};
 use crate::output::{self, shown};
 use crate::{account, secrets, terminal};
 
@@ -63,7 +63,7 @@ impl Register {
         if let Some(registration) = begun? {
             tell_if_resumed(&registration);
             server.ping()?;
-            finish(registration, &mut *pin::open_new_card(&location)?, self.question, || {
+            finish(registration, &mut *account::open_new_card(&location)?, self.question, || {
                 Ok(secrets::verify_number(&server, &phone)?.verification)
             })?;
         }

@@ -4,7 +4,7 @@ use apgs::card::{CardError, CardLocation, TpmError};
 use clap::Args;
 
 use crate::failure::{Exit, Failure, Result};
-use crate::options::{BackupOption, CardOption, ServerOption, pin};
+use crate::options::{BackupOption, CardOption, ServerOption};
 use crate::{account, output, secrets, terminal};
 
 /// Set this device up from your card backup, or from the secret that your card holds
@@ -31,7 +31,7 @@ impl Restore {
         if backup.is_none() && !terminal::is_interactive() {
             check_not_cleared(&location)?;
         }
-        let mut card = pin::open_new_card(&location)?;
+        let mut card = account::open_new_card(&location)?;
         let is_blank =
             card.secrets().unwrap_or_default().is_empty() && card.deleted_secrets()?.is_empty();
         let backup = match backup {

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::Report;
 use crate::failure::{Exit, Failure, Result};
-use crate::options::pin::CardPin;
+use crate::pin::CardPin;
 use crate::secrets;
 
 impl Report {

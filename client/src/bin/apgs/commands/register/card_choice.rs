@@ -4,8 +4,7 @@ use apgs::Home;
 use apgs::card::{Card, CardError, CardLocation, PinState, TpmError, TpmStatus};
 
 use crate::failure::Result;
-use crate::options::pin;
-use crate::{output, terminal};
+use crate::{account, output, pin, terminal};
 
 /// Opens the card that was given, or else the one that the user chooses. If that fails, they can
 /// mend the cause and try again, or name another. A script waits only for an empty reader.
@@ -16,7 +15,7 @@ pub fn open(given: Option<CardLocation>, home: &Home) -> Result<(CardLocation, B
         None => ask(&list_cards(home))?,
     };
     loop {
-        match pin::open_new_card(&location) {
+        match account::open_new_card(&location) {
             Ok(card) => return Ok((location, card)),
             Err(failure)
                 if is_scripted && !matches!(examine(&location), Err(CardError::NoCard)) =>
