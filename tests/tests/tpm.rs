@@ -200,6 +200,8 @@ fn an_empty_lockout_password_is_warned_of() {
     laptop.tpm.tool("tpm2_changeauth -c lockout guarded");
     assert_eq!(laptop.run("list").stderr, "");
     laptop.diagnoses("--full", 0, "ok      TPM");
+    laptop.tpm.tool("tpm2_dictionarylockout -s -n 3 -t 0 -l 1000 -p guarded");
+    laptop.run("list").ok_saying("does not count wrong PINs");
 }
 
 #[test]

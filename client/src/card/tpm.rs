@@ -88,8 +88,8 @@ impl TpmCard {
             return Err(status.lockout().into());
         }
         let found = store.sealed_key()?;
-        if !status.has_lockout_password {
-            prompt.warn(TpmStatus::NO_LOCKOUT_PASSWORD);
+        if let Some(weakness) = status.weakness() {
+            prompt.warn(weakness);
         }
         // Nothing stays loaded in the TPM during the prompt, where the user may press Ctrl-C.
         let typed = match found {

@@ -72,6 +72,18 @@ fn each_use_is_confirmed_where_the_agent_was_unlocked() {
     asked("alias example.com evil.example", "let evil.example use", "d\n").failed(1, "not allowed");
     assert_eq!(asked("list", "wants to list", "a\n").ok(), "example.com");
 
+    // No padding hides a part of the name.
+    let padded = format!("example.com{}.evil.example", "\u{a0}".repeat(200));
+    let get = |site: &str| {
+        let target = serde_json::json!({"site": site});
+        agent.exchange(&serde_json::json!({"version": 1, "request": {"get": {"target": target}}}))
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| dialog.expect("for example.com .evil.example.").expect("? ").press("d\n"));
+        assert!(get(&padded).to_string().contains("not allowed"));
+    });
+    assert!(get(&padded.replace('\u{a0}', "xx")).to_string().contains("too long to confirm"));
+
     // With nowhere to ask, the answer is no.
     std::fs::remove_file(phone.path("pinentry")).unwrap();
     agent.run(GET).failed(1, "the agent can't ask");

@@ -41,6 +41,8 @@ fn git_gets_a_password_for_https_alone_and_changes_nothing() {
     let bob = agent.ok("get forge.example --login bob --create");
     fill("https://forge.example").failed(128, "several logins");
     gives("https://bob@forge.example", "bob", &bob);
+    let token = agent.ok("get git.forge.example --create --exact");
+    gives("https://alice@git.forge.example", "alice", &token);
     for action in ["approve", "reject"] {
         let run = git(&phone, action, "url=https://example.com\nusername=carol\npassword=other");
         assert_eq!((run.status.code(), &*run.stderr), (Some(0), ""));

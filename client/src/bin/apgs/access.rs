@@ -4,7 +4,7 @@ use apgs::wording::duration;
 use apgs::{Home, Session};
 
 use crate::agent::{self, Policy};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::operations::{Kind, Operation, Problem};
 use crate::{account, output, platform, secrets, terminal};
 
@@ -12,7 +12,7 @@ pub struct Access {
     home: Home,
     /// Set once this command has opened the account itself.
     session: Option<Session>,
-    /// The agent is neither switched off nor has it been offered this command's keys.
+    /// The agent is not switched off, and has not turned down this command's keys.
     wants_agent: bool,
 }
 
@@ -34,11 +34,15 @@ impl Access {
         };
         let result = operation.perform(session);
         let is_proved = result.as_ref().err().is_none_or(|problem| problem.kind.proves_keys());
-        if is_proved
-            && std::mem::take(&mut self.wants_agent)
-            && let Err(failure) = unlock_after_prompt(&self.home, session)
-        {
-            output::warning(format_args!("the agent stays locked: {}", failure.message));
+        if is_proved && std::mem::take(&mut self.wants_agent) {
+            match unlock_after_prompt(&self.home, session) {
+                // A command that goes on to wait for the user must lock with the agent.
+                Ok(true) => (self.session, self.wants_agent) = (None, true),
+                Ok(false) => {}
+                Err(Failure { message, .. }) => {
+                    output::warning(format_args!("the agent stays locked: {message}"));
+                }
+            }
         }
         result
     }
@@ -77,7 +81,8 @@ pub fn then_lock(command: impl FnOnce() -> Result) -> Result {
     Ok(())
 }
 
-fn unlock_after_prompt(home: &Home, session: &Session) -> Result {
+/// Says whether the agent has the keys now.
+fn unlock_after_prompt(home: &Home, session: &Session) -> Result<bool> {
     let policy = Policy::load(home)?;
     // Another command may have unlocked it meanwhile, with options of its own.
     if policy.unlock_after_prompt && agent::client::status(home)?.is_none() {
@@ -88,5 +93,5 @@ fn unlock_after_prompt(home: &Home, session: &Session) -> Result {
             duration(status.locks_in)
         ));
     }
-    Ok(())
+    Ok(policy.unlock_after_prompt)
 }

@@ -2,11 +2,13 @@
 
 use std::env;
 use std::io::{self, Read, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
 use rustix::event::{PollFd, PollFlags, poll};
+use rustix::fs::{Mode, OFlags};
 use rustix::process::{Pid, Signal, kill_process};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
@@ -27,7 +29,7 @@ const VARIABLES: [&str; 8] = [
 ];
 const MAX_LINE_LEN: usize = 1002;
 /// Assuan's limit on a line, less the command, where each byte may take three.
-const MAX_TEXT_LEN: usize = 320;
+pub const MAX_TEXT_LEN: usize = 320;
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'%');
 /// libgpg-error's codes for a time-out, Cancel, No, and a closed window.
 const DECLINED: [u32; 4] = [62, 99, 114, 198];
@@ -37,6 +39,8 @@ const DECLINED: [u32; 4] = [62, 99, 114, 198];
 pub struct Pinentry {
     program: String,
     terminal: Option<String>,
+    #[serde(skip)]
+    _held_terminal: Option<Arc<OwnedFd>>,
     variables: Vec<(String, String)>,
 }
 
@@ -59,6 +63,14 @@ impl Pinentry {
         };
         pinentry.open("")?;
         Ok(pinentry)
+    }
+
+    /// Keeps its terminal open. Once a terminal is closed its name goes to whoever opens the next,
+    /// who could then answer the dialog.
+    pub fn holding_terminal(&self) -> io::Result<Self> {
+        let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC | OFlags::NONBLOCK;
+        let open = |name| rustix::fs::open(name, flags, Mode::empty()).map(Arc::new);
+        Ok(Self { _held_terminal: self.terminal.as_ref().map(open).transpose()?, ..self.clone() })
     }
 
     /// Asks for a secret; none if the user declines.
@@ -90,6 +102,7 @@ impl Pinentry {
         Self {
             program: variable("APGS_PINENTRY").unwrap_or("pinentry".into()),
             terminal: None,
+            _held_terminal: None,
             variables: VARIABLES.into_iter().filter_map(value).collect(),
         }
     }
@@ -117,7 +130,7 @@ impl Pinentry {
 struct Dialog(Child);
 
 impl Dialog {
-    /// A long text loses its middle, since the end of a site's name says whose it is.
+    /// A long text loses its middle. A question to confirm must be short enough not to.
     fn set(&mut self, command: &str, text: &str) -> io::Result<()> {
         let text = match text.len() {
             ..=MAX_TEXT_LEN => text.to_owned(),

@@ -40,8 +40,16 @@ pub struct TpmStatus {
 
 impl TpmStatus {
     /// The warning for a TPM without a lockout password.
-    pub const NO_LOCKOUT_PASSWORD: &str = "the TPM's lockout password is empty, so whoever can use the TPM can reset its count of \
+    const NO_LOCKOUT_PASSWORD: &str = "the TPM's lockout password is empty, so whoever can use the TPM can reset its count of \
          wrong PINs and guess yours; set one with `tpm2_changeauth -c lockout file:-`";
+
+    /// Why the TPM does not limit guesses at a PIN, if it does not.
+    pub fn weakness(&self) -> Option<&'static str> {
+        const NO_COUNT: &str = "the TPM's recovery time is 0, so it does not count wrong PINs at \
+                                all; set one with `tpm2_dictionarylockout --setup-parameters`";
+        let no_password = (!self.has_lockout_password).then_some(Self::NO_LOCKOUT_PASSWORD);
+        (self.recovery_seconds == 0).then_some(NO_COUNT).or(no_password)
+    }
 
     /// Asks the TPM, without changing it.
     pub fn read() -> Result<Self, TpmError> {

@@ -19,7 +19,7 @@ use super::unlocked::{Loan, Unlocked};
 use super::{Status, frame, keys};
 use crate::failure::Result;
 use crate::operations::{Kind, Operation, Problem};
-use crate::platform;
+use crate::{pinentry, platform};
 
 const TICK: Duration = Duration::from_secs(1);
 /// How long a caller may take to send or take a message, and a starter to send the keys.
@@ -138,10 +138,16 @@ impl Agent {
     }
 
     fn borrow_keys<O: Operation>(&self, caller: &Caller, operation: &O) -> Result<Loan, Problem> {
-        let pinentry = self.state().as_ref().and_then(|unlocked| unlocked.confirm_with.clone());
+        let pinentry = self.state().as_ref().ok_or_else(locked)?.confirm_with.clone();
         if let Some(pinentry) = pinentry {
             let program = platform::parent_name(caller.pid).unwrap_or("A program".into());
             let question = format!("{} wants to {}.", printable(&program), operation.purpose());
+            // The caller chooses the names, and must not push a part of them out of sight.
+            let question = question.split_whitespace().collect::<Vec<_>>().join(" ");
+            if question.len() > pinentry::MAX_TEXT_LEN {
+                let reason = "these names are too long to confirm; run `apgs lock`, and ask again";
+                return Err(Problem::new(Kind::Declined, reason));
+            }
             let is_allowed = pinentry.confirm(&question, &caller.stream).map_err(|error| {
                 let remedy = "run `apgs unlock --confirm` again where you can answer";
                 Problem::new(Kind::Declined, format_args!("the agent can't ask: {error}; {remedy}"))

@@ -38,6 +38,11 @@ impl Unlocked {
         lock: impl Fn() + Clone + Send + 'static,
     ) -> Result<Self> {
         let Unlock { policy, reader, confirm_with } = unlock;
+        let confirm_with = confirm_with.as_ref().map(Pinentry::holding_terminal).transpose();
+        let confirm_with = confirm_with.map_err(|error| {
+            let cause = format!("the agent can't open the terminal to confirm on: {error}");
+            Problem::new(Kind::Usage, cause)
+        })?;
         let server = Server::new(home.address()?);
         let timer = Timer::start(policy)?;
         let mut locks_on = vec![Event::Sleep, Event::ScreenLock];
@@ -52,7 +57,7 @@ impl Unlocked {
             locks_on.retain(|&event| event != Event::ScreenLock);
         }
         let keys = Keys::read(json)?;
-        Ok(Self { keys, timer, server, locks_on, confirm_with: confirm_with.clone() })
+        Ok(Self { keys, timer, server, locks_on, confirm_with })
     }
 
     /// None once it is time to lock.

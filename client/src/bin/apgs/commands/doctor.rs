@@ -146,9 +146,9 @@ impl Report {
             Ok(status) => status,
             Err(error) => return self.fail("TPM", CardError::from(error)),
         };
-        match status.has_lockout_password {
-            true => self.pass("TPM", "it answers, and has a lockout password"),
-            false => self.warn("TPM", TpmStatus::NO_LOCKOUT_PASSWORD),
+        match status.weakness() {
+            None => self.pass("TPM", "it answers, and has a lockout password"),
+            Some(weakness) => self.warn("TPM", weakness),
         }
         match location.inspect().map(|found| found.secrets) {
             Ok(Some(0)) if is_own => self.fail("card", Error::SecretMissing),

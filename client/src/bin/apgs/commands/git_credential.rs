@@ -56,13 +56,17 @@ impl GitCredential {
 /// The entry for git's user name, or else one that has no login.
 fn find(target: &Target) -> Result<Got, Problem> {
     let mut access = Access::new()?;
-    match access.run(&Get { target: target.clone(), create: None }) {
-        Err(Problem { kind: Kind::NoEntry, .. }) if target.login.is_some() => {
-            let target = Target { login: Some(Login::default()), ..target.clone() };
-            access.run(&Get { target, create: None })
+    let mut get = |target| access.run(&Get { target, create: None });
+    let Some(login) = &target.login else { return get(target.clone()) };
+    // The host's own entry comes before a parent's, also if only the parent's has the login.
+    let (named, none) = (Some(login.clone()), Some(Login::default()));
+    for (login, exact) in [(&named, true), (&none, true), (&named, false)] {
+        match get(Target { login: login.clone(), exact, ..target.clone() }) {
+            Err(Problem { kind: Kind::NoEntry, .. }) => {}
+            result => return result,
         }
-        result => result,
     }
+    get(Target { login: none, ..target.clone() })
 }
 
 /// What git asks about; none unless that is a host behind https.

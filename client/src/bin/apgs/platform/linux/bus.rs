@@ -84,6 +84,10 @@ async fn delay_sleep(connection: &Connection) -> zbus::Result<Message> {
 
 async fn means_lock(connection: &Connection, message: &Message) -> bool {
     let (header, body) = (message.header(), message.body());
+    // Any user can address a signal to us, past the rules that name its sender.
+    if header.destination().is_some() {
+        return false;
+    }
     let is_session_lock = match header.member().map(|member| member.as_str()) {
         Some("PrepareForSleep" | "ActiveChanged") => return body.deserialize().unwrap_or(true),
         Some("Lock") => true,
