@@ -1,31 +1,27 @@
-//! What can go wrong, by whose doing. Each message gives its remedy, and is safe to print.
+//! The core's errors with their remedies on the command line, and those of cards and files.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use apgs_core::error::{EntryProblem, Refusal};
+use apgs_core::wording::quoted;
+use apgs_core::{Error as Core, PlatformError, UnfitPassphrase};
 use apgs_protocol::entry::EntryError;
-use apgs_protocol::problem::{Code, Problem};
+use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryError;
-use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text::printable;
 
 use crate::card::CardError;
-use crate::session::Unreadable;
-use crate::strength::UnfitPassphrase;
-use crate::wording::{duration, entry_name, listed};
 
 /// Why an operation failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// No usable reply came from the server.
-    #[error("cannot reach the server: {0}; check the network, or run `apgs doctor`")]
+    #[error("{}, or run `apgs doctor`", Core::Unreachable(.0.clone()))]
     Unreachable(String),
     /// The server's certificate failed the check.
-    #[error(
-        "the server's certificate is not trusted: {0}; check the address and this device's \
-         clock, and give a private CA's certificate with --ca"
-    )]
+    #[error("{}, and give a private CA's certificate with --ca", Core::Untrusted(.0.clone()))]
     Untrusted(String),
     /// A write was sent, and the server has not been heard from since.
     #[error(
@@ -34,22 +30,19 @@ pub enum Error {
     )]
     Unconfirmed(String),
     /// The server said no.
-    #[error(transparent)]
-    Refused(#[from] Refusal),
+    #[error("{}", .0.explain(remedy_for(.0)))]
+    Refused(Refusal),
     /// The server sent something that an honest, working server never sends.
-    #[error("the server is broken or not to be trusted: {0}; tell its operator")]
+    #[error("{}", Core::Misbehaving(.0.clone()))]
     Misbehaving(String),
     /// The account's entries do not allow what was asked.
-    #[error(transparent)]
-    Entry(#[from] EntryProblem),
+    #[error("{}", with_remedy(.0))]
+    Entry(EntryProblem),
     /// The card or its reader failed.
     #[error(transparent)]
     Card(#[from] CardError),
     /// The card works, but lacks the secret that the settings name.
-    #[error(
-        "the card does not hold this account's secret; insert the right card, or put the newest \
-         card backup on this one with `apgs restore`"
-    )]
+    #[error("{} with `apgs restore`", Core::SecretMissing)]
     SecretMissing,
     /// A local file is missing, unreadable or in the way.
     #[error(transparent)]
@@ -61,16 +54,17 @@ pub enum Error {
     #[error(transparent)]
     Passphrase(#[from] UnfitPassphrase),
     /// A new passphrase is the old one.
-    #[error(
-        "the new passphrase is the same as the old one, and would shut nobody out; choose another"
-    )]
+    #[error("{}", Core::SamePassphrase)]
     SamePassphrase,
     /// The session was made from keys, and this needs the passphrase itself.
-    #[error("this needs the passphrase; open the account with it")]
+    #[error("{}", Core::PassphraseNeeded)]
     PassphraseNeeded,
     /// The server is from before the undo window.
-    #[error("the server is too old to do this; ask its operator to upgrade it")]
+    #[error("{}", Core::NoUndoWindow)]
     NoUndoWindow,
+    /// A card, store or kit failed that is not one of this library's.
+    #[error(transparent)]
+    Platform(PlatformError),
 }
 
 impl Error {
@@ -81,137 +75,79 @@ impl Error {
             _ => None,
         }
     }
+}
 
-    /// Whether the request may have taken effect all the same.
-    pub(crate) fn is_lost_reply(&self) -> bool {
-        matches!(self, Self::Unreachable(_)) || self.code() == Some(Code::Unavailable)
+impl From<Core> for Error {
+    fn from(error: Core) -> Self {
+        match error {
+            Core::Unreachable(cause) => Self::Unreachable(cause),
+            Core::Untrusted(cause) => Self::Untrusted(cause),
+            Core::Unconfirmed(cause) => Self::Unconfirmed(cause),
+            Core::Refused(refusal) => Self::Refused(refusal),
+            Core::Misbehaving(what) => Self::Misbehaving(what),
+            Core::Entry(problem) => Self::Entry(problem),
+            Core::SecretMissing => Self::SecretMissing,
+            Core::Recovery(error) => Self::Recovery(error),
+            Core::Passphrase(unfit) => Self::Passphrase(unfit),
+            Core::SamePassphrase => Self::SamePassphrase,
+            Core::PassphraseNeeded => Self::PassphraseNeeded,
+            Core::NoUndoWindow => Self::NoUndoWindow,
+            Core::Platform(error) => match error.downcast() {
+                Ok(card) => Self::Card(*card),
+                Err(other) => other.downcast().map_or_else(Self::Platform, |it| Self::File(*it)),
+            },
+        }
     }
+}
 
-    /// Whether the server has said that the request did not take effect.
-    pub(crate) fn is_plain_refusal(&self) -> bool {
-        self.code().is_some_and(|code| !matches!(code, Code::Unavailable | Code::Unknown))
+/// For what a transport or a closure hands to the core. Converting back gives the same error.
+impl From<Error> for Core {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Unreachable(cause) => Self::Unreachable(cause),
+            Error::Untrusted(cause) => Self::Untrusted(cause),
+            Error::Unconfirmed(cause) => Self::Unconfirmed(cause),
+            Error::Refused(refusal) => Self::Refused(refusal),
+            Error::Misbehaving(what) => Self::Misbehaving(what),
+            Error::Entry(problem) => Self::Entry(problem),
+            Error::SecretMissing => Self::SecretMissing,
+            Error::Recovery(error) => Self::Recovery(error),
+            Error::Passphrase(unfit) => Self::Passphrase(unfit),
+            Error::SamePassphrase => Self::SamePassphrase,
+            Error::PassphraseNeeded => Self::PassphraseNeeded,
+            Error::NoUndoWindow => Self::NoUndoWindow,
+            Error::Card(error) => Self::Platform(error.into()),
+            Error::File(error) => Self::Platform(error.into()),
+            Error::Platform(error) => Self::Platform(error),
+        }
     }
+}
 
-    pub(crate) fn misbehaving(what: impl ToString) -> Self {
-        Self::Misbehaving(what.to_string())
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+impl From<EntryProblem> for Error {
+    fn from(problem: EntryProblem) -> Self {
+        Self::Entry(problem)
     }
 }
 
 impl From<EntryError> for Error {
     fn from(error: EntryError) -> Self {
-        match error {
-            EntryError::Newer => EntryProblem::Newer.into(),
-            forged => Self::misbehaving(forged),
-        }
+        Core::from(error).into()
     }
 }
 
-/// A server's refusal.
-#[derive(Debug, thiserror::Error)]
-#[error("{}", self.explain())]
-#[non_exhaustive]
-pub struct Refusal {
-    /// Its kind.
-    pub code: Code,
-    /// The HTTP status, which is the guide when the code is unknown.
-    pub status: u16,
-    /// Seconds to wait before trying again.
-    pub retry_after: Option<u64>,
-    title: String,
-    advice: String,
-}
+/// Carries a caller's own error type through the core.
+pub(crate) struct CallerError<E>(pub E);
 
-impl Refusal {
-    /// The server's own words on the cause and the remedy. They are safe to print.
-    pub fn advice(&self) -> &str {
-        &self.advice
+impl<E: From<Error>> From<Core> for CallerError<E> {
+    fn from(error: Core) -> Self {
+        Self(Error::from(error).into())
     }
-
-    fn explain(&self) -> String {
-        let Self { title, advice, .. } = self;
-        let wait = self.retry_after.map_or("a while".into(), duration);
-        let own = match self.code {
-            Code::WrongPassphrase if self.retry_after.is_some() => {
-                &format!("wrong passphrase; try again in {wait}, or see `apgs recover --help`")
-            }
-            Code::WrongPassphrase => {
-                "wrong passphrase; if you have forgotten it, see `apgs recover --help`"
-            }
-            Code::NoAccount => {
-                "the server has no account for this card. If you ran `apgs rekey` elsewhere, run \
-                 `apgs restore` with the newest card backup. If someone else has re-keyed it, run \
-                 `apgs take-back`. If the server was restored, run `apgs rekey --after-restore`"
-            }
-            Code::Locked => &format!(
-                "the account is locked after wrong passphrases; try again in {wait}, or if they \
-                 were not yours, run `apgs rekey` with --recovery-key"
-            ),
-            Code::Frozen => "the account is frozen; `apgs account` shows the command that opens it",
-            Code::NumberTaken => {
-                "this number already has an account; to use it here, run `apgs restore` with its \
-                 card backup"
-            }
-            _ if self.retry_after.is_some() => {
-                return format!("the server says: {title}. {advice} (wait {wait})");
-            }
-            _ => return format!("the server says: {title}. {advice}"),
-        };
-        format!("{own}\nThe server says: {advice}")
-    }
-}
-
-impl From<Problem> for Refusal {
-    fn from(problem: Problem) -> Self {
-        let clean = |text: &str, most| printable(&text.chars().take(most).collect::<String>());
-        Self {
-            code: problem.code,
-            status: problem.status,
-            retry_after: problem.retry_after,
-            title: clean(&problem.title, 80),
-            advice: clean(&problem.detail, 320),
-        }
-    }
-}
-
-/// Why the account's entries do not allow what was asked.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum EntryProblem {
-    /// There is no such entry.
-    #[error("there is no entry for {}", entry_name(.0, &.1.clone().unwrap_or_default()))]
-    Missing(SiteName, Option<Login>),
-    /// The site has several logins, and none was named.
-    #[error("{} has several logins; choose one with --login: {}", printable(.0.as_str()), quoted(.1))]
-    SeveralLogins(SiteName, Vec<Login>),
-    /// The name is in use.
-    #[error("there is already an entry for {}; remove or rename it first", entry_name(.0, .1))]
-    Exists(SiteName, Login),
-    /// There is nothing to commit or abort.
-    #[error("no change is pending for this entry; `apgs change` without options starts one")]
-    NothingPending,
-    /// There is nothing to undo.
-    #[error("this entry has no earlier password to go back to")]
-    NothingToUndo,
-    /// Another client got there first.
-    #[error("another client changed this entry meanwhile, so nothing was done; look at it again")]
-    Moved,
-    /// A later client wrote the entry.
-    #[error("{}", EntryError::Newer)]
-    Newer,
-    /// An alias, with its login, points at an entry that is gone, unreadable or not its own.
-    #[error(
-        "{} is an alias of {}, which is gone or can't be opened; remove the alias with `apgs \
-         remove`, or bring its entry back with `apgs history`",
-        entry_name(.0, .1),
-        printable(.2.as_str())
-    )]
-    DanglingAlias(SiteName, Login, SiteName),
-    /// These entries give no password, and are in the way.
-    #[error("some entries can't be opened, so nothing was done:{}", listed(.0))]
-    Unreadable(Vec<Unreadable>),
-    /// This many entries, or records of them, give no password, and are in the way.
-    #[error("some entries can't be opened, so nothing was done: {0} in all")]
-    UnreadableCount(usize),
 }
 
 /// Trouble with a local file.
@@ -240,7 +176,55 @@ impl FileError {
     }
 }
 
-fn quoted(logins: &[Login]) -> String {
-    let quoted = logins.iter().map(|login| format!("'{}'", printable(login.as_str())));
-    quoted.collect::<Vec<_>>().join(", ")
+fn remedy_for(refusal: &Refusal) -> &'static str {
+    match refusal.code {
+        Code::WrongPassphrase if refusal.retry_after.is_some() => ", or see `apgs recover --help`",
+        Code::WrongPassphrase => "; if you have forgotten it, see `apgs recover --help`",
+        Code::NoAccount => {
+            ". If you ran `apgs rekey` elsewhere, run `apgs restore` with the newest card backup. \
+             If someone else has re-keyed it, run `apgs take-back`. If the server was restored, \
+             run `apgs rekey --after-restore`"
+        }
+        Code::Locked => ", or if they were not yours, run `apgs rekey` with --recovery-key",
+        Code::Frozen => "; `apgs account` shows the command that opens it",
+        Code::NumberTaken => "; to use it here, run `apgs restore` with its card backup",
+        _ => "",
+    }
+}
+
+fn with_remedy(problem: &EntryProblem) -> String {
+    match problem {
+        EntryProblem::SeveralLogins(site, logins) => {
+            let site = printable(site.as_str());
+            format!("{site} has several logins; choose one with --login: {}", quoted(logins))
+        }
+        EntryProblem::NothingPending => {
+            format!("{problem}; `apgs change` without options starts one")
+        }
+        EntryProblem::DanglingAlias(..) => format!(
+            "{problem}; remove the alias with `apgs remove`, or bring its entry back with `apgs \
+             history`"
+        ),
+        _ => problem.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_comes_back_from_the_core_as_it_went_in() {
+        let errors = [
+            Error::Card(CardError::WrongPin { tries_left: 2 }),
+            Error::File(FileError::new(Path::new("kit"), "it is full")),
+            Error::Platform("another store failed".into()),
+            Error::Entry(EntryProblem::NothingPending),
+            Error::Unreachable("no route".into()),
+        ];
+        for error in errors {
+            let before = format!("{error:?}");
+            assert_eq!(format!("{:?}", Error::from(Core::from(error))), before);
+        }
+    }
 }

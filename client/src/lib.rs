@@ -1,5 +1,7 @@
 //! The APGS reference client, as a library. The `apgs` command is a thin layer over it.
 //!
+//! It joins [`apgs_core`], which holds the logic, with files, HTTPS and real cards.
+//!
 //! A [`Registration`] or a [`restore`] sets up a [`Home`]. A [`Session`] then joins that home with
 //! the card and the passphrase. Emergencies need no card, only a [`Server`].
 //!
@@ -20,38 +22,40 @@
 
 #![warn(missing_docs, clippy::unwrap_used, clippy::panic)]
 
+mod adapters;
 pub mod card;
 pub mod error;
 #[doc(hidden)]
 pub mod files;
 mod home;
-mod keyring;
 mod kit;
-mod parents;
+mod notice;
 mod registration;
 mod restore;
 mod server;
 mod session;
+mod setup;
 #[doc(hidden)]
 pub mod site_rules;
-mod strength;
 pub mod take_back;
 #[doc(hidden)]
 pub mod transfer;
 pub mod transport;
-#[doc(hidden)]
-pub mod wording;
 
+#[doc(hidden)]
+pub use apgs_core::wording;
+pub use apgs_core::{
+    Batch, Found, History, Query, Role, Safeguards, Survey, UnfitPassphrase, Unreadable, Version,
+    check_passphrase,
+};
 pub use apgs_protocol as protocol;
 
 pub use self::error::Error;
 pub use self::home::Home;
 pub use self::kit::Kit;
+pub use self::notice::Notice;
 pub use self::registration::Registration;
 pub use self::restore::{restore, secret_on_card};
 pub use self::server::Server;
-pub use self::session::{
-    Batch, Found, History, Notice, Query, Role, Safeguards, Session, Survey, Unreadable, Version,
-};
-pub use self::strength::{UnfitPassphrase, check_passphrase};
+pub use self::session::Session;
 pub use self::transport::Address;

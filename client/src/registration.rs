@@ -1,49 +1,20 @@
-//! Registration. Card, kit and server cannot change together, so a journal lets a rerun resume.
+//! The core's registration, into a home and a kit's folder.
 
-use std::fs::File;
-use std::path::{self, PathBuf};
+use std::sync::Arc;
 
-use apgs_protocol::auth::Operation;
-use apgs_protocol::derivation::{CardId, CardSecret, Identity, Passphrase};
-use apgs_protocol::message::{
-    AccountState, ChangeProfile, ChosenQuestion, NoArguments, REGISTER_PATH, Register, Registered,
-    Verification,
-};
-use apgs_protocol::problem::Code;
-use apgs_protocol::recovery::RecoveryKey;
-use apgs_protocol::reply::{Done, Reply};
-use serde::{Deserialize, Serialize};
+use apgs_protocol::derivation::Passphrase;
+use apgs_protocol::message::{ChosenQuestion, Verification};
 
+use crate::adapters::CardAdapter;
 use crate::card::{Card, CardLocation};
-use crate::error::{Error, FileError};
-use crate::files;
-use crate::home::{Home, Settings};
-use crate::kit::{Fingerprint, Kit};
+use crate::error::{CallerError, Error};
+use crate::home::Home;
+use crate::kit::Kit;
 use crate::server::Server;
-use crate::strength::check_passphrase;
-
-const JOURNAL: &str = "registration.json";
+use crate::setup::{HomeSetup, JournalFile, REGISTRATION_JOURNAL};
 
 /// A registration that is under way, or that an earlier run left unfinished.
-pub struct Registration {
-    home: Home,
-    server: Server,
-    location: CardLocation,
-    kit: Kit,
-    journal: Journal,
-    _lock: File,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-struct Journal {
-    server: String,
-    phone: String,
-    verification: Option<Verification>,
-    card_id: Option<CardId>,
-    key: Option<Fingerprint>,
-    /// Set once the kit is whole. From then on the request may have reached the server.
-    kit: Option<PathBuf>,
-}
+pub struct Registration(apgs_core::Registration);
 
 impl Registration {
     /// Checks that nothing is in the way. `None` means that an earlier run of this
@@ -55,161 +26,29 @@ impl Registration {
         kit: Kit,
         phone: &str,
     ) -> Result<Option<Self>, Error> {
-        let lock = home.lock_keys()?;
-        let mut journal: Journal = home.read(JOURNAL)?.unwrap_or_default();
-        let url = server.address().url();
-        if home.has_account()? {
-            let unswept = journal.card_id == Some(home.card_id()?) && journal.is_for(url, phone);
-            if !unswept {
-                return Err(home.occupied().into());
-            }
-            files::remove(&home.path().join(JOURNAL))?;
-            return Ok(None);
-        }
-
-        let backup = kit.own_backup(journal.card_id.as_slice())?;
-        let key = kit.own_key(journal.key.as_ref())?;
-        if let Some(earlier) = &journal.kit
-            && (backup.is_none() || key.is_none() || !journal.is_for(url, phone))
-        {
-            let reason = format!(
-                "an unfinished registration of {} at {} wrote its kit to {}; run it again with \
-                 those, or delete this file to start afresh",
-                journal.phone,
-                journal.server,
-                earlier.display()
-            );
-            return Err(FileError::new(&home.path().join(JOURNAL), reason).into());
-        }
-        if !journal.is_for(url, phone) {
-            journal.verification = None;
-        }
-        (journal.server, journal.phone) = (url.to_owned(), phone.to_owned());
-        Ok(Some(Self { home, server, location, kit, journal, _lock: lock }))
+        let store = Arc::new(HomeSetup::new(&home, &server, location));
+        let journal = Arc::new(JournalFile { home, name: REGISTRATION_JOURNAL });
+        let begun =
+            apgs_core::Registration::begin(store, journal, server.core, Arc::new(kit), phone)?;
+        Ok(begun.map(Self))
     }
 
     /// Whether an earlier run had got somewhere.
     pub fn is_resumed(&self) -> bool {
-        self.journal.card_id.is_some()
+        self.0.is_resumed()
     }
 
     /// Writes the kit and the card, and makes the account.
     ///
     /// `verify` texts and confirms a code. It is not called if an earlier run's still serves.
     pub fn finish<E: From<Error>>(
-        mut self,
+        self,
         card: &mut dyn Card,
         passphrase: &Passphrase,
         question: &ChosenQuestion,
         mut verify: impl FnMut() -> Result<Verification, E>,
     ) -> Result<(), E> {
-        check_passphrase(passphrase).map_err(Error::from)?;
-        let sent_before = self.journal.kit.is_some();
-        let mut fresh = false;
-        if !sent_before && self.journal.verification.is_none() {
-            (self.journal.verification, fresh) = (Some(verify()?), true);
-        }
-        let (identity, key) = self.write_secrets(card, passphrase)?;
-        if sent_before && let Some(revision) = self.adopt(&identity, &key, Some(question))? {
-            return Ok(self.settle(&identity, revision)?);
-        }
-
-        let revision = loop {
-            let verification = match self.journal.verification.clone() {
-                Some(verification) => verification,
-                None => {
-                    fresh = true;
-                    self.journal.verification.insert(verify()?).clone()
-                }
-            };
-            self.save().map_err(Error::from)?;
-            let request = Register {
-                verification,
-                keys: (&identity).into(),
-                question: question.clone(),
-                recovery: key.public().enrol(&identity, passphrase, 1),
-            };
-            let error = match self.server.post(REGISTER_PATH, &request) {
-                Ok(Registered { revision }) => break revision,
-                Err(error) => error,
-            };
-            // Each of these is also what our own request, landed unseen, would cause.
-            let taken = [Code::CardTaken, Code::NumberTaken, Code::Unverified];
-            if error.is_lost_reply() || error.code().is_some_and(|code| taken.contains(&code)) {
-                let unsure = sent_before.then_some(question);
-                if let Some(revision) = self.adopt(&identity, &key, unsure)? {
-                    break revision;
-                }
-            }
-            if fresh || error.code() != Some(Code::Unverified) {
-                return Err(error.into());
-            }
-            self.journal.verification = None;
-        };
-        Ok(self.settle(&identity, revision)?)
-    }
-
-    /// Puts S in the kit and on the card, and the recovery key in the kit.
-    fn write_secrets(
-        &mut self,
-        card: &mut dyn Card,
-        passphrase: &Passphrase,
-    ) -> Result<(Identity, RecoveryKey), Error> {
-        let kit = self.kit.clone();
-        let secret =
-            kit.own_backup(self.journal.card_id.as_slice())?.unwrap_or_else(CardSecret::random);
-        self.journal.card_id = Some(secret.card_id());
-        self.save()?;
-        kit.keep_backup(&secret)?;
-        let key = match kit.own_key(self.journal.key.as_ref())? {
-            Some(key) => key,
-            None => kit.new_key(|fingerprint| {
-                self.journal.key = Some(fingerprint);
-                self.save()
-            })?,
-        };
-        card.add(&secret)?;
-        self.journal.kit = Some(path::absolute(kit.folder()).map_err(FileError::at(kit.folder()))?);
-        Ok((Identity::new(secret, passphrase), key))
-    }
-
-    /// The account's revision, if a request of ours has made it. An earlier run may have sent
-    /// another answer than the user has just given, so `question` replaces it.
-    fn adopt(
-        &self,
-        identity: &Identity,
-        key: &RecoveryKey,
-        question: Option<&ChosenQuestion>,
-    ) -> Result<Option<u64>, Error> {
-        let found = self.server.call(identity, None, None, Operation::Account, &NoArguments {});
-        let Reply::<Result<AccountState, _>> { revision, restored, result, .. } = match found {
-            Err(error) if error.code() == Some(Code::NoAccount) => return Ok(None),
-            found => found?,
-        };
-        result?;
-        // Beyond a restore, the first session takes it from here.
-        let seen = |revision| Some(restored.map_or(revision, |restored| restored.revision));
-        let Some(question) = question.cloned() else { return Ok(seen(revision)) };
-        let change = ChangeProfile { revision, question: Some(question), ..Default::default() };
-        let reply = self.server.call(identity, Some(key), None, Operation::Profile, &change)?;
-        let Done {} = reply.result?;
-        Ok(seen(reply.revision))
-    }
-
-    fn settle(self, identity: &Identity, revision: u64) -> Result<(), Error> {
-        let address = self.server.address();
-        let settings = Settings::new(address, self.location, identity.card_id());
-        self.home.set_up(address, &Settings { revision, ..settings })?;
-        Ok(files::remove(&self.home.path().join(JOURNAL))?)
-    }
-
-    fn save(&self) -> Result<(), FileError> {
-        self.home.write(JOURNAL, &self.journal)
-    }
-}
-
-impl Journal {
-    fn is_for(&self, server: &str, phone: &str) -> bool {
-        self.server == server && self.phone == phone
+        let verify = || verify().map_err(CallerError);
+        self.0.finish(&mut CardAdapter(card), passphrase, question, verify).map_err(|error| error.0)
     }
 }

@@ -1,34 +1,20 @@
-//! A server's routes: challenges, sealed replies, and the requests that need no card.
+//! The core's server, at an address that may name its own CA.
 
 use std::sync::Arc;
 
-use apgs_protocol::auth::{Binding, Challenge, Credentials, Operation, RECOVERY_HEADER};
-use apgs_protocol::bytes;
-use apgs_protocol::derivation::{CardId, Identity, Passphrase};
-use apgs_protocol::message::{
-    CHALLENGE_PATH, ChallengeReply, ChosenQuestion, CodeSent, CodeVerified, NoArguments, Purge,
-    Purged, Recover, SEND_CODE_PATH, SendCode, Unfreeze, Unfrozen, VERIFY_CODE_PATH, VerifyCode,
-};
-use apgs_protocol::problem::{Code, Problem};
+use apgs_protocol::derivation::Passphrase;
+use apgs_protocol::message::{ChosenQuestion, CodeSent, CodeVerified, Purged, Unfrozen};
 use apgs_protocol::recovery::RecoveryKey;
-use apgs_protocol::reply::{self, Reply, SealedReply};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use zeroize::Zeroizing;
 
-use crate::error::{Error, Refusal};
-use crate::transport::{Address, Https, Request, Response, Transport};
-
-const SMALL_REPLY: u64 = 64 << 10;
-/// The largest account, in base64 twice over.
-const BULK_REPLY: u64 = 64 << 20;
-const STALE_RETRIES: usize = 4;
+use crate::adapters::{SystemRuntime, TransportAdapter};
+use crate::error::Error;
+use crate::transport::{Address, Https, Transport};
 
 /// An APGS server. Clones share their connections.
 #[derive(Clone)]
 pub struct Server {
     address: Address,
-    transport: Arc<dyn Transport>,
+    pub(crate) core: apgs_core::Server,
 }
 
 impl Server {
@@ -39,7 +25,9 @@ impl Server {
 
     /// The server at `address`, reached another way.
     pub fn with_transport(address: Address, transport: Arc<dyn Transport>) -> Self {
-        Self { address, transport }
+        let (url, transport) = (address.server_url().clone(), TransportAdapter(transport));
+        let core = apgs_core::Server::new(url, Arc::new(transport), Arc::new(SystemRuntime));
+        Self { address, core }
     }
 
     /// Where it is.
@@ -49,27 +37,22 @@ impl Server {
 
     /// Checks that it answers as an APGS server.
     pub fn ping(&self) -> Result<(), Error> {
-        self.challenge().map(drop)
+        Ok(self.core.ping()?)
     }
 
     /// Has a code texted to `phone`.
     pub fn send_code(&self, phone: &str) -> Result<CodeSent, Error> {
-        self.post(SEND_CODE_PATH, &SendCode { phone: phone.to_owned() })
+        Ok(self.core.send_code(phone)?)
     }
 
     /// Confirms a code, after which `sent.verification` stands for the number.
     pub fn verify_code(&self, sent: &CodeSent, code: &str) -> Result<CodeVerified, Error> {
-        let verification = sent.verification.clone();
-        self.post(VERIFY_CODE_PATH, &VerifyCode { verification, code: code.to_owned() })
+        Ok(self.core.verify_code(sent, code)?)
     }
 
     /// Confirms a code that was texted to an account's own number.
     pub fn verify_own_code(&self, sent: &CodeSent, code: &str) -> Result<(), Error> {
-        match self.verify_code(sent, code) {
-            // The server says this only of a right code, and has confirmed it all the same.
-            Err(error) if error.code() == Some(Code::NumberTaken) => Ok(()),
-            result => result.map(drop),
-        }
+        Ok(self.core.verify_own_code(sent, code)?)
     }
 
     /// Recovers a forgotten passphrase. The key opens it here, not on the server.
@@ -79,16 +62,10 @@ impl Server {
         question: &ChosenQuestion,
         key: &RecoveryKey,
     ) -> Result<Passphrase, Error> {
-        let envelope = self.emergency(Operation::Recover, Some(key), |challenge| Recover {
-            challenge,
-            phone: phone.to_owned(),
-            question: question.clone(),
-        })?;
-        Ok(key.open(&envelope)?)
+        Ok(self.core.recover(phone, question, key)?)
     }
 
-    /// Freezes the account, to be erased after the grace period. `at_once` skips that period,
-    /// and needs the key.
+    /// Freezes the account, to be erased. See [`apgs_core::Server::purge`].
     pub fn purge(
         &self,
         phone: &str,
@@ -96,170 +73,11 @@ impl Server {
         key: Option<&RecoveryKey>,
         at_once: bool,
     ) -> Result<Purged, Error> {
-        self.emergency(Operation::Purge, key, |challenge| Purge {
-            challenge,
-            phone: phone.to_owned(),
-            question: question.clone(),
-            at_once,
-        })
+        Ok(self.core.purge(phone, question, key, at_once)?)
     }
 
     /// Cancels a purge and lifts a freeze.
     pub fn unfreeze(&self, phone: &str, key: &RecoveryKey) -> Result<Unfrozen, Error> {
-        let request = |challenge| Unfreeze { challenge, phone: phone.to_owned() };
-        self.emergency(Operation::Unfreeze, Some(key), request)
+        Ok(self.core.unfreeze(phone, key)?)
     }
-
-    pub(crate) fn challenge(&self) -> Result<Challenge, Error> {
-        let request =
-            Request { path: CHALLENGE_PATH, headers: &[], body: None, limit: SMALL_REPLY };
-        Ok(plain::<ChallengeReply>(self.transport.send(&request)?)?.challenge)
-    }
-
-    /// Whether any account uses a card. If one does, asking costs it one guess.
-    pub(crate) fn has_account(&self, card_id: CardId) -> Result<bool, Error> {
-        let body = to_json(&NoArguments {});
-        let answer = self.challenged(None, |challenge| {
-            let binding = Binding::new(challenge, card_id, Operation::Account, &body);
-            let guess = Credentials::unsigned(binding, [0; 32].into(), &[0; 32].into());
-            let response = self.send_bound(guess.binding(), Some(&guess.to_header()), None, &body);
-            plain::<SealedReply>(response?)
-        });
-        match answer.as_ref().err().and_then(Error::code) {
-            Some(Code::NoAccount) => Ok(false),
-            Some(Code::WrongPassphrase | Code::Locked) => Ok(true),
-            _ => answer.map(|_| true),
-        }
-    }
-
-    pub(crate) fn post<T: DeserializeOwned>(
-        &self,
-        path: &'static str,
-        arguments: &impl Serialize,
-    ) -> Result<T, Error> {
-        let body = to_json(arguments);
-        let request = Request { path, headers: &[], body: Some(&body), limit: SMALL_REPLY };
-        plain(self.transport.send(&request)?)
-    }
-
-    /// Runs one operation under a card's identity. The inner error is a sealed refusal.
-    pub(crate) fn call<T: DeserializeOwned>(
-        &self,
-        identity: &Identity,
-        key: Option<&RecoveryKey>,
-        prefetched: Option<Challenge>,
-        operation: Operation,
-        arguments: &impl Serialize,
-    ) -> Result<Reply<Result<T, Refusal>>, Error> {
-        let body = to_json(arguments);
-        self.challenged(prefetched, |challenge| {
-            let credentials = Credentials::new(identity, challenge, operation, &body);
-            let binding = credentials.binding();
-            let authorization = Zeroizing::new(credentials.to_header());
-            let response = self.send_bound(binding, Some(&authorization), key, &body)?;
-            if response.status == 200 {
-                let SealedReply { sealed } = parse(&response)?;
-                return unseal(identity, binding, &sealed, Ok);
-            }
-            let problem = problem(&response)?;
-            match &problem.sealed {
-                Some(sealed) => {
-                    unseal(identity, binding, sealed, |inner: Problem| Err(inner.into()))
-                }
-                None if problem.code.is_sealed() => {
-                    let code = problem.code.name();
-                    Err(Error::misbehaving(format_args!("it answered \"{code}\" without a seal")))
-                }
-                None => Err(Refusal::from(problem).into()),
-            }
-        })
-    }
-
-    fn emergency<A: Serialize, T: DeserializeOwned>(
-        &self,
-        operation: Operation,
-        key: Option<&RecoveryKey>,
-        arguments: impl Fn(Challenge) -> A,
-    ) -> Result<T, Error> {
-        self.challenged(None, |challenge| {
-            let body = to_json(&arguments(challenge));
-            let binding = Binding::without_card(challenge, operation, &body);
-            plain(self.send_bound(&binding, None, key, &body)?)
-        })
-    }
-
-    fn challenged<T>(
-        &self,
-        mut prefetched: Option<Challenge>,
-        attempt: impl Fn(Challenge) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        let mut retries = 0..STALE_RETRIES;
-        loop {
-            let result = attempt(prefetched.take().map_or_else(|| self.challenge(), Ok)?);
-            let stale = result.as_ref().err().and_then(Error::code) == Some(Code::StaleChallenge);
-            if !stale || retries.next().is_none() {
-                return result;
-            }
-        }
-    }
-
-    fn send_bound(
-        &self,
-        binding: &Binding,
-        authorization: Option<&str>,
-        key: Option<&RecoveryKey>,
-        body: &[u8],
-    ) -> Result<Response, Error> {
-        let signature = key.map(|key| bytes::encode(&key.sign(binding)));
-        let headers = [("authorization", authorization), (RECOVERY_HEADER, signature.as_deref())];
-        let headers: Vec<_> =
-            headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
-        let limit = match binding.operation() {
-            Operation::Lookup
-            | Operation::Names
-            | Operation::Export
-            | Operation::History
-            | Operation::ReadToTakeBack => BULK_REPLY,
-            _ => SMALL_REPLY,
-        };
-        let path = binding.operation().path();
-        self.transport.send(&Request { path, headers: &headers, body: Some(body), limit })
-    }
-}
-
-fn to_json(arguments: &impl Serialize) -> Zeroizing<Vec<u8>> {
-    // Room for a registration, since growing would leave unwiped copies of V and the answer.
-    let mut json = Zeroizing::new(Vec::with_capacity(8192));
-    serde_json::to_writer(&mut *json, arguments).expect("requests are JSON objects");
-    json
-}
-
-fn unseal<Sealed: DeserializeOwned, T>(
-    identity: &Identity,
-    binding: &Binding,
-    sealed: &bytes::Blob,
-    wrap: impl FnOnce(Sealed) -> T,
-) -> Result<Reply<T>, Error> {
-    let Reply { revision, failures, restored, result } =
-        reply::open(&identity.verifier(), binding, sealed).map_err(Error::misbehaving)?;
-    Ok(Reply { revision, failures, restored, result: wrap(result) })
-}
-
-fn plain<T: DeserializeOwned>(response: Response) -> Result<T, Error> {
-    match response.status {
-        200 => parse(&response),
-        _ => Err(Refusal::from(problem(&response)?).into()),
-    }
-}
-
-fn parse<T: DeserializeOwned>(response: &Response) -> Result<T, Error> {
-    serde_json::from_slice(&response.body)
-        .map_err(|_| Error::misbehaving("its reply is not an APGS message"))
-}
-
-/// An error that is no problem document came from a proxy, or from some other kind of server.
-fn problem(response: &Response) -> Result<Problem, Error> {
-    serde_json::from_slice(&response.body).map_err(|_| {
-        Error::Unreachable(format!("HTTP {} came in place of an APGS reply", response.status))
-    })
 }

@@ -4,10 +4,11 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use apgs_core::ServerUrl;
+pub use apgs_core::{BadAddress, Request, Response};
 use apgs_protocol::text::printable;
 use ureq::Agent;
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
-use url::{Host, Url};
 
 use crate::error::{Error, FileError};
 use crate::files;
@@ -15,24 +16,14 @@ use crate::files;
 /// Where a server is, and whose certificates to trust for it.
 #[derive(Clone, Debug)]
 pub struct Address {
-    url: Url,
+    url: ServerUrl,
     ca: Option<String>,
 }
-
-/// Text that is not a server's address.
-#[derive(Debug, thiserror::Error)]
-#[error("the server's address must look like https://apgs.example.com, with no user or query")]
-pub struct BadAddress;
 
 impl Address {
     /// A server whose certificate the system's roots vouch for. A bare host means `https`.
     pub fn new(typed: &str) -> Result<Self, BadAddress> {
-        let scheme = if typed.contains("://") { "" } else { "https://" };
-        let url = Url::parse(&format!("{scheme}{}", typed.trim())).map_err(|_| BadAddress)?;
-        let plain = url.scheme() == "https"
-            && (url.username(), url.password()) == ("", None)
-            && (url.query(), url.fragment()) == (None, None);
-        plain.then_some(Self { url, ca: None }).ok_or(BadAddress)
+        Ok(Self { url: ServerUrl::new(typed)?, ca: None })
     }
 
     /// Trusts only the certificates in this PEM file.
@@ -47,19 +38,15 @@ impl Address {
 
     /// The URL, without a closing slash.
     pub fn url(&self) -> &str {
-        self.url.as_str().trim_end_matches('/')
+        self.url.as_str()
     }
 
     pub(crate) fn ca(&self) -> Option<&str> {
         self.ca.as_deref()
     }
 
-    fn is_loopback(&self) -> bool {
-        match self.url.host() {
-            Some(Host::Ipv4(address)) => address.is_loopback(),
-            Some(Host::Ipv6(address)) => address.is_loopback(),
-            host => host == Some(Host::Domain("localhost")),
-        }
+    pub(crate) fn server_url(&self) -> &ServerUrl {
+        &self.url
     }
 }
 
@@ -67,27 +54,6 @@ impl Address {
 pub trait Transport: Send + Sync {
     /// Sends one request, once. [`Error::Unreachable`] leaves open whether it arrived.
     fn send(&self, request: &Request<'_>) -> Result<Response, Error>;
-}
-
-/// One HTTP request.
-pub struct Request<'a> {
-    /// The route, such as `/v1/lookup`.
-    pub path: &'a str,
-    /// Headers beside `Content-Type`.
-    pub headers: &'a [(&'a str, &'a str)],
-    /// The JSON to `POST`, or none for a `GET`.
-    pub body: Option<&'a [u8]>,
-    /// The most bytes of the reply to read.
-    pub limit: u64,
-}
-
-/// One HTTP reply.
-#[derive(Clone)]
-pub struct Response {
-    /// The status code.
-    pub status: u16,
-    /// The body.
-    pub body: Vec<u8>,
 }
 
 /// HTTP/1.1 over TLS 1.3, with time-outs and without redirects.
@@ -120,7 +86,7 @@ impl Https {
             .max_idle_age(Duration::from_secs(4))
             .timeout_connect(seconds(10))
             .timeout_per_write(seconds(30));
-        match self.address.is_loopback() {
+        match self.address.url.is_loopback() {
             true => config.proxy(None).build().new_agent(),
             false => config.build().new_agent(),
         }
@@ -161,7 +127,7 @@ impl Transport for Https {
                     Error::Untrusted(printable(&cause.to_string()))
                 }
                 (ureq::Error::BodyExceedsLimit(limit), _) => {
-                    Error::misbehaving(format_args!("its reply is longer than {limit} bytes"))
+                    Error::Misbehaving(format!("its reply is longer than {limit} bytes"))
                 }
                 (ureq::Error::Io(cause), _) => self.unreachable(cause),
                 (cause, _) => self.unreachable(cause),
@@ -185,19 +151,4 @@ fn certificates(pem: &str) -> Vec<Certificate<'static>> {
 fn system_roots() -> Vec<Certificate<'static>> {
     let roots = rustls_native_certs::load_native_certs().certs;
     roots.iter().map(|root| Certificate::from_der(root).to_owned()).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_plain_https_addresses_are_taken() {
-        for typed in ["https://Apgs.example.com/", " apgs.example.com:443"] {
-            assert_eq!(Address::new(typed).unwrap().url(), "https://apgs.example.com");
-        }
-        for typed in ["", "http://example.com", "https://a:b@example.com", "example.com/?x"] {
-            assert!(Address::new(typed).is_err(), "{typed}");
-        }
-    }
 }

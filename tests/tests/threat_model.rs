@@ -10,7 +10,7 @@ use apgs_tests::wire::{self, Target};
 fn every_test_that_the_threat_model_names_exists() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let mut sources = String::new();
-    for package in ["adminctl", "client", "daemon", "fuzz", "protocol", "tests"] {
+    for package in ["adminctl", "client", "core", "daemon", "fuzz", "protocol", "tests"] {
         read_sources(&root.join(package), &mut sources);
     }
     let lines: Vec<_> = sources.lines().map(str::trim).collect();

@@ -29,3 +29,9 @@ pub fn listed(items: &[impl std::fmt::Display]) -> String {
     let rest = items.len().checked_sub(MOST + 1).map(|more| format!("\n  and {} more", more + 1));
     lines.chain(rest).collect()
 }
+
+/// `'alice', 'bob'`, safe to print.
+pub fn quoted(logins: &[Login]) -> String {
+    let quoted = logins.iter().map(|login| format!("'{}'", printable(login.as_str())));
+    quoted.collect::<Vec<_>>().join(", ")
+}

@@ -144,11 +144,20 @@ impl Session {
     /// that its own batch has landed, and should leave this one empty.
     pub fn update<T>(
         &mut self,
-        mut plan: impl FnMut(&mut Self, &mut Batch) -> Result<T, Error>,
+        plan: impl FnMut(&mut Self, &mut Batch) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        self.retrying(|session| {
+        Self::update_through(self, plan)
+    }
+
+    /// [`update`](Self::update) for a type that wraps a session, and which `plan` then gets.
+    pub fn update_through<H: AsMut<Self>, T>(
+        holder: &mut H,
+        mut plan: impl FnMut(&mut H, &mut Batch) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        Self::retrying_through(holder, |holder| {
             let mut batch = Batch::default();
-            let result = plan(session, &mut batch)?;
+            let result = plan(holder, &mut batch)?;
+            let session = holder.as_mut();
             if !batch.put.is_empty() || !batch.remove.is_empty() {
                 let identity = &session.identity;
                 let id = |(site, login): &(SiteName, Login)| EntryId::new(identity, site, login);

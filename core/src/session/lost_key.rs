@@ -14,32 +14,37 @@ impl Session {
     /// Writes a new recovery key to `kit`, and has it replace the lost one after the server's
     /// wait. Returns the seconds that are left of that. A rerun with the same kit resumes.
     ///
-    /// `prove` gets the account's number. It gives a confirmed verification of that number, and the
-    /// account's question with its answer.
-    pub fn replace_lost_key<E: From<Error>>(
-        &mut self,
-        kit: &Kit,
-        prove: impl FnOnce(&Self, &str) -> Result<(Verification, ChosenQuestion), E>,
+    /// `holder` is a session or a type that wraps one. `prove` gets it and the account's number.
+    /// It gives a confirmed verification of that number, and the question with its answer.
+    pub fn replace_lost_key<H: AsMut<Self>, E: From<Error>>(
+        holder: &mut H,
+        kit: &dyn Kit,
+        prove: impl FnOnce(&H, &str) -> Result<(Verification, ChosenQuestion), E>,
     ) -> Result<u64, E> {
-        let _lock = self.home.lock_keys().map_err(Error::from)?;
-        let begun = kit.own_key(self.home.settings().map_err(Error::from)?.next_key.as_ref())?;
-        let details = self.details()?;
+        let session = holder.as_mut();
+        let _lock = session.store.lock_keys().map_err(Error::from)?;
+        let begun =
+            kit.own_key(session.store.settings().map_err(Error::from)?.next_key.as_ref())?;
+        let details = session.details()?;
         details.safeguards.ok_or(Error::NoUndoWindow)?;
         if let Some(key) = &begun
-            && let Some(left) = self.wait_left_for(key)?
+            && let Some(left) = session.wait_left_for(key)?
         {
             return Ok(left);
         }
         if details.state.frozen {
             // Have the server refuse now, before a code is texted.
-            self.survey_names()?;
+            session.survey_names()?;
         }
-        let (verification, question) = prove(self, &details.state.phone)?;
+        let (verification, question) = prove(holder, &details.state.phone)?;
+        let session = holder.as_mut();
         let key = match begun {
             Some(key) => key,
-            None => kit.new_key(|new| self.remember(|settings| settings.next_key = Some(new)))?,
+            None => {
+                kit.new_key(|new| session.remember(|settings| settings.next_key = Some(new)))?
+            }
         };
-        Ok(self.retrying(|session| {
+        Ok(session.retrying(|session| {
             if let Some(left) = session.wait_left_for(&key)? {
                 return Ok(left);
             }

@@ -94,13 +94,11 @@ pub fn passphrase_identity(passphrase: &str) -> Box<dyn Identity> {
 
 /// Public keys, all post-quantum or all classic: age refuses a mix, which would be only classic.
 #[expect(deprecated, reason = "the age that Debian ships makes and reads classic keys only")]
-pub fn key_recipients(keys: &[String]) -> Result<Vec<Box<dyn Recipient>>, &'static str> {
+pub fn key_recipients(keys: &[String]) -> Option<Vec<Box<dyn Recipient>>> {
     fn all<Key: FromStr + Recipient + 'static>(keys: &[String]) -> Option<Vec<Box<dyn Recipient>>> {
         keys.iter().map(|key| Some(Box::new(key.trim().parse::<Key>().ok()?) as _)).collect()
     }
-    all::<age::pq::Recipient>(keys)
-        .or_else(|| all::<age::x25519::Recipient>(keys))
-        .ok_or("--recipient takes public keys from age-keygen, all age1... or all age1pq1...")
+    all::<age::pq::Recipient>(keys).or_else(|| all::<age::x25519::Recipient>(keys))
 }
 
 /// The keys in a file that `age-keygen` wrote.
@@ -187,7 +185,7 @@ mod tests {
         assert!(read(serde_json::from_slice(&json).unwrap()).unwrap().items.is_empty());
 
         let classic = "age1qyqszqgpqyqszqgpqyqszqgpqyqszqgpqyqszqgpqyqszqgpqyqs3290gq".to_owned();
-        assert!(key_recipients(std::slice::from_ref(&classic)).is_ok());
-        assert!(key_recipients(&[public, classic]).is_err());
+        assert!(key_recipients(std::slice::from_ref(&classic)).is_some());
+        assert!(key_recipients(&[public, classic]).is_none());
     }
 }

@@ -17,8 +17,9 @@ use super::unreadable::{Cause, Survey, Unreadable};
 use super::{Notice, Session};
 use crate::card::Card;
 use crate::error::{EntryProblem, Error};
-use crate::home::{Home, Rekeying, seconds_since_1970};
 use crate::kit::Kit;
+use crate::settings::{Rekeying, Settings};
+use crate::store::Store;
 use crate::strength::check_passphrase;
 
 /// One run of a re-key.
@@ -53,14 +54,14 @@ impl Session {
         if new == *self.passphrase()? {
             return Err(Error::SamePassphrase);
         }
-        let _lock = self.home.lock_keys()?;
+        let _lock = self.store.lock_keys()?;
         if !self.successors.is_empty() {
             self.account()?;
         }
         let mut run = Run {
             new: Identity::new(self.identity.secret().clone(), &new),
             passphrase: new,
-            in_doubt: self.home.is_changing_passphrase()?,
+            in_doubt: self.store.settings()?.is_changing_passphrase(),
             progress: &mut progress,
             before_sending: &mut |session, revision| {
                 Ok(session.remember(|settings| settings.changing_passphrase = Some(revision))?)
@@ -75,7 +76,7 @@ impl Session {
             self.remember(|settings| {
                 settings.changing_passphrase = None;
                 if replaced.is_ok() {
-                    settings.passphrase_changed = Some(seconds_since_1970());
+                    settings.passphrase_changed = Some(self.server.runtime().seconds_since_1970());
                 }
             })?;
         }
@@ -89,11 +90,11 @@ impl Session {
     pub fn rekey(
         &mut self,
         card: &mut dyn Card,
-        kit: &Kit,
+        kit: &dyn Kit,
         mut progress: impl FnMut(usize, usize),
     ) -> Result<(), Error> {
-        let _lock = self.home.lock_keys()?;
-        let settings = self.home.settings()?;
+        let _lock = self.store.lock_keys()?;
+        let settings = self.store.settings()?;
         let mut begun = settings.rekeying;
         let ours = begun.iter().flat_map(Rekeying::sent).chain(settings.unused_secret);
         let in_kit = kit.own_backup(&ours.collect::<Vec<_>>())?;
@@ -133,10 +134,10 @@ impl Session {
         };
         if in_doubt {
             self.successors = earlier.into_iter().chain([secret]).collect();
-        } else if let Some(void) = self.home.settings()?.rekeying {
+        } else if let Some(void) = self.store.settings()?.rekeying {
             // If this fails too, the next session does it. The first failure is the one to report.
             let _ = self.remember(|settings| settings.void_rekeying(|_| true));
-            let _ = drop_unused_secrets(&self.home, card, &void);
+            let _ = drop_unused_secrets(&*self.store, card, &void);
         }
         Err(error)
     }
@@ -149,7 +150,7 @@ impl Session {
     pub fn rekey_after_restore(
         &mut self,
         card: &mut dyn Card,
-        kit: &Kit,
+        kit: &dyn Kit,
         progress: impl FnMut(usize, usize),
     ) -> Result<(), Error> {
         self.expects_rollback = true;
@@ -187,7 +188,7 @@ impl Session {
 
     fn known_former_secret(&mut self, card: &mut dyn Card) -> Result<Option<Identity>, Error> {
         // A run that was killed before it had tidied up has left its old secret as one in use.
-        let given_up = self.home.settings()?.former_cards;
+        let given_up = self.store.settings()?.former_cards;
         let mut former = card.secrets()?;
         former.retain(|secret| given_up.contains(&secret.card_id()));
         former.extend(card.former_secrets()?);
@@ -308,13 +309,14 @@ impl Session {
 
 /// Wipes the secrets of a re-key that can no longer land. The keys must be locked.
 pub(super) fn drop_unused_secrets(
-    home: &Home,
+    store: &dyn Store,
     card: &mut dyn Card,
     void: &Rekeying,
 ) -> Result<(), Error> {
     void.sent().try_for_each(|unused| card.remove(&unused))?;
-    Ok(home
-        .update(|settings| (settings.rekeying, settings.unused_secret) = (None, Some(void.new)))?)
+    Ok(store.update(Box::new(|settings: &mut Settings| {
+        (settings.rekeying, settings.unused_secret) = (None, Some(void.new));
+    }))?)
 }
 
 fn is_unknown(error: &Error) -> bool {

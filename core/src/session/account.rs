@@ -91,9 +91,9 @@ impl Session {
 
     /// Replaces the recovery key with a new one, written to `kit` first. Needs the old key.
     /// A rerun with the same kit resumes.
-    pub fn change_recovery_key(&mut self, kit: &Kit) -> Result<(), Error> {
-        let _lock = self.home.lock_keys()?;
-        let new = match kit.own_key(self.home.settings()?.next_key.as_ref())? {
+    pub fn change_recovery_key(&mut self, kit: &dyn Kit) -> Result<(), Error> {
+        let _lock = self.store.lock_keys()?;
+        let new = match kit.own_key(self.store.settings()?.next_key.as_ref())? {
             Some(begun) => begun,
             None => {
                 self.check_recovery_key()?;
@@ -123,7 +123,7 @@ impl Session {
     pub(super) fn account_with_key(
         &mut self,
     ) -> Result<(AccountDetails, RecoveryPublicKey), Error> {
-        let known = self.home.settings()?.key_generation;
+        let known = self.store.settings()?.key_generation;
         let details = self.details()?;
         let offered = &details.state.recovery_key;
         let given = self.recovery_key.as_ref().map(RecoveryKey::public);
