@@ -1,23 +1,31 @@
 # shellcheck shell=bash
 # The Debian packages that the scripts need, and their installation. Source this file.
 
-build_packages=(build-essential libpcsclite-dev pkg-config)
+build_packages=(build-essential libpcsclite-dev libtss2-dev pkg-config)
 
 test_packages=(
     age
     chromium
     chromium-driver
+    dbus
+    git
     iproute2
     kannel
     kannel-extras
+    libtss2-tcti-swtpm0
     mount
     nginx-light
     openssl
     pcscd
     pgbouncer
+    pinentry-tty
     postgresql
     prometheus
+    python3-dbusmock
     strace
+    swtpm
+    tpm2-tools
+    uidmap
     util-linux
     vsmartcard-vpcd
     xclip
@@ -40,7 +48,7 @@ prepare_to_test() {
 }
 
 prepare_to_bench() {
-    install_lacking "${build_packages[@]}" nginx-light postgresql
+    install_lacking "${build_packages[@]}" dbus nginx-light postgresql python3-dbusmock
 }
 
 prepare_to_lint() {

@@ -1,9 +1,11 @@
 //! End-to-end tests of APGS, and their harness.
 
 pub mod admin;
+pub mod agent;
 pub mod browser;
 pub mod client_faults;
 pub mod daemon;
+pub mod desktop;
 pub mod impostor;
 pub mod kannel;
 pub mod pcscd;
@@ -13,6 +15,7 @@ pub mod postgres;
 pub mod pty;
 pub mod raw;
 pub mod scan;
+pub mod swtpm;
 pub mod twilio;
 pub mod usim;
 pub mod wire;
