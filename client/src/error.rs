@@ -187,7 +187,7 @@ fn remedy_for(refusal: &Refusal) -> &'static str {
         }
         Code::Locked => ", or if they were not yours, run `apgs rekey` with --recovery-key",
         Code::Frozen => "; `apgs account` shows the command that opens it",
-        Code::NumberTaken => "; to use it here, run `apgs restore` with its card backup",
+        Code::NumberTaken => "; see `apgs restore --help`",
         _ => "",
     }
 }

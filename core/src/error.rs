@@ -139,6 +139,8 @@ impl Refusal {
             }
             Code::Frozen => "the account is frozen",
             Code::NumberTaken => "this number already has an account",
+            // Its title would only say the same.
+            Code::BadNumber => return format!("the server says: {advice}"),
             _ if self.retry_after.is_some() => {
                 return format!("the server says: {title}. {advice} (wait {wait})");
             }

@@ -5,15 +5,11 @@
 use std::fs;
 use std::path::Path;
 
-/// The command prints an import's `Reason` as it is, so this one still names its option.
-const KNOWN_OPTION: &str = "--overwrite replaces that";
-
 #[test]
 fn no_message_names_a_command_or_an_option() {
     let lines = code_lines(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"));
     assert!(lines.iter().any(|line| line.contains("wrong passphrase")));
-    let mut found: Vec<_> = lines.iter().filter(|line| names_command_line(line)).collect();
-    found.retain(|line| !line.contains(KNOWN_OPTION));
+    let found: Vec<_> = lines.iter().filter(|line| names_command_line(line)).collect();
     assert!(found.is_empty(), "add the remedy in the client instead: {found:#?}");
 }
 

@@ -72,6 +72,10 @@ impl Session {
                     batch.remove(site, login.clone());
                 }
             } else if entry.links.aliases.contains(&seen.matched) {
+                let alias = session.readable_entry(&seen.matched, login)?;
+                if alias.is_some_and(|alias| !is_pair(&alias, &entry)) {
+                    return Err(EntryProblem::Moved.into());
+                }
                 entry.links.aliases.retain(|alias| *alias != seen.matched);
                 batch.remove(seen.matched.clone(), login.clone());
                 batch.put(entry);

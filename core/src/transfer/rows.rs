@@ -224,9 +224,7 @@ impl fmt::Display for Reason {
                 "an earlier row has another password for this site and login; to keep both, give \
                  one another login"
             }
-            Self::DiffersInAccount => {
-                "your account has another password for it; --overwrite replaces that"
-            }
+            Self::DiffersInAccount => "your account has another password for it",
             Self::Busy => {
                 "your account has another password for it, in an alias or an unfinished change; \
                  remove or finish that first"

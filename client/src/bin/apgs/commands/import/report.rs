@@ -59,7 +59,11 @@ impl Report {
     pub fn print(&self) -> Result {
         let rows = self.left_out.iter();
         let rows = rows.map(|row| {
-            format!("{}: {}", self.row(row.position, &row.site, &row.login), row.reason)
+            let remedy = match row.reason {
+                apgs::transfer::Reason::DiffersInAccount => "; --overwrite replaces that",
+                _ => "",
+            };
+            format!("{}: {}{remedy}", self.row(row.position, &row.site, &row.login), row.reason)
         });
         section("Rows left out", rows)?;
         let fields = self.fields_left_out.iter();
