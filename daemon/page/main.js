@@ -131,6 +131,7 @@ function confirmed(when, phone) {
   say(find("confirm-yes", HTMLElement), `${when}Yes`);
   dialog.returnValue = "";
   dialog.showModal();
+  find("confirm-no", HTMLElement).focus();
   return new Promise((resolve) => {
     dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true });
   });

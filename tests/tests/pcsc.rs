@@ -34,7 +34,9 @@ fn a_password_outlives_its_card() {
         user.run(RESTORE).ok();
         user.run("rekey --kit new-kit").ok();
         assert_eq!(user.run(GET).ok(), password);
-        assert_eq!(new.pull().records[..3], [BLANK, user.record("new-kit"), BLANK]);
+        let former =
+            card_record::encode_former(&card_record::remains(&user.record("kit")).unwrap(), 1);
+        assert_eq!(new.pull().records[..3], [*former, user.record("new-kit"), BLANK]);
 
         let _found = pcscd.insert(0, lost);
         user.fails(GET, "does not hold this account's secret");
@@ -162,7 +164,7 @@ fn a_card_pulled_out_during_a_rekey_loses_nothing() {
         let (pcscd, user) = (Pcscd::start(isolated), User::new());
         let mut card = pcscd.insert(0, plain());
         let password = user.enrol();
-        // The first write adds the new secret, and the second wipes the old.
+        // The first write adds the new secret, and the second makes the old a former one.
         for good_writes in [0, 1] {
             for fault in [WriteFault::PulledBefore, WriteFault::PulledAfter] {
                 let kit = format!("kit-{good_writes}-{fault:?}");
@@ -174,7 +176,9 @@ fn a_card_pulled_out_during_a_rekey_loses_nothing() {
 
                 user.run(&rekey).ok();
                 let mut used = card.usim().records.clone();
-                used.retain(|record| *record != BLANK);
+                used.retain(|record| {
+                    *record != BLANK && card_record::decode_former(record).is_none()
+                });
                 assert_eq!(used, [user.record(&kit)]);
             }
         }
