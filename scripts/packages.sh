@@ -8,6 +8,7 @@ test_packages=(
     chromium
     chromium-driver
     dbus
+    firefox-esr
     git
     iproute2
     kannel
@@ -54,8 +55,17 @@ prepare_to_bench() {
 prepare_to_lint() {
     require_cargo
     install_lacking "${build_packages[@]}" "${test_packages[@]}" "${lint_packages[@]}"
+}
+
+# Installs Node and the locked packages of web/, unless they are there already.
+prepare_node() {
     # Node from elsewhere brings its own npm, with which Debian's conflicts.
     command -v npm >/dev/null || install_lacking npm
+    local installed=web/node_modules/.installed-lock.json
+    if ! cmp -s web/package-lock.json $installed; then
+        (cd web && npm ci --ignore-scripts --no-audit --no-fund --loglevel error >&2)
+        cp web/package-lock.json $installed
+    fi
 }
 
 fail() {

@@ -24,13 +24,15 @@ const HEADERS: [(&str, &str); 7] = [
 
 const TWO_YEARS: &str = "max-age=63072000";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
+const STYLE: &str =
+    concat!(include_str!("../../../web/shared/colours.css"), include_str!("../../page/style.css"));
 
 /// The page's file that is asked for, if it has one.
 pub(super) fn asset(request: &Parts) -> Option<Response> {
     let (media_type, text) = match request.uri.path() {
         "/" => ("text/html; charset=utf-8", include_str!("../../page/index.html")),
         "/page/icon.svg" => ("image/svg+xml", include_str!("../../page/icon.svg")),
-        "/page/style.css" => ("text/css; charset=utf-8", include_str!("../../page/style.css")),
+        "/page/style.css" => ("text/css; charset=utf-8", STYLE),
         "/page/base64.js" => (SCRIPT, include_str!("../../page/base64.js")),
         "/page/english.js" => (SCRIPT, include_str!("../../page/english.js")),
         "/page/failure.js" => (SCRIPT, include_str!("../../page/failure.js")),

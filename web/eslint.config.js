@@ -1,3 +1,5 @@
+// Run from the project's root, by scripts/lint-web.
+
 import js from "@eslint/js";
 import globals from "globals";
 
@@ -16,6 +18,19 @@ export default [
       "no-restricted-properties": ["error", ...MARKUP.map((property) => ({ property }))],
       "no-shadow": "error",
       "prefer-const": "error",
+    },
+  },
+  {
+    files: ["web/extension/**"],
+    languageOptions: { globals: globals.webextensions },
+  },
+  {
+    files: ["web/{tests,tools}/**"],
+    languageOptions: { globals: { ...globals.node, ...globals.webextensions } },
+    rules: {
+      "no-console": "off",
+      "no-restricted-globals": "off",
+      "no-restricted-properties": "off",
     },
   },
 ];
