@@ -50,7 +50,7 @@ use crate::limiter::Limiter;
 use crate::master_key::MacKey;
 use crate::metrics::Metrics;
 use crate::sms::Gateway;
-use crate::store::{Health, Spend};
+use crate::store::{Health, Spend, StoreError};
 use crate::table::{Table, Transaction};
 
 pub struct Service {
@@ -183,12 +183,26 @@ impl Service {
 
     /// Records a change and then makes it, so that none can go unrecorded.
     async fn commit(&self, changes: &Transaction<'_>, record: Record) -> Result<(), Refusal> {
+        self.record_then(record, self.commit_and_notify(changes)).await
+    }
+
+    /// Records a change that takes several commits before `change` makes the first of them.
+    async fn record_then(
+        &self,
+        record: Record,
+        change: impl Future<Output = Result<(), StoreError>>,
+    ) -> Result<(), Refusal> {
         self.audit.record_durably(record.clone()).await?;
-        if let Err(error) = changes.commit().await {
+        if let Err(error) = change.await {
             let refusal = Refusal::from(error);
             self.audit.record_durably(record.outcome(refusal.code().name())).await?;
             return Err(refusal.recorded());
         }
+        Ok(())
+    }
+
+    async fn commit_and_notify(&self, changes: &Transaction<'_>) -> Result<(), StoreError> {
+        changes.commit().await?;
         if changes.has::<crate::table::Notice>() {
             self.notices_waiting.notify_one();
         }

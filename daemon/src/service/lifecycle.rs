@@ -107,15 +107,15 @@ impl Service {
     }
 
     /// Removes every record of an account. The store then destroys their traces.
-    pub async fn erase(
-        &self,
-        mut held: Held,
-        profile: &Profile,
-        actor: Actor,
-    ) -> Result<(), Refusal> {
-        let mut account = held.account.record.clone();
+    pub async fn erase(&self, held: Held, profile: &Profile, actor: Actor) -> Result<(), Refusal> {
+        let account = &held.account;
         let record = actor.record(Event::Erase).account(account.id).count(account.entries as usize);
         let record = record.revision(account.revision + 1);
+        self.record_then(record, self.remove_account(held, profile)).await
+    }
+
+    async fn remove_account(&self, mut held: Held, profile: &Profile) -> Result<(), StoreError> {
+        let mut account = held.account.record.clone();
         let mut changes = self.table.transaction();
         self.erase_window(&mut changes, &mut held).await?;
         self.cancel_key_replacement(&mut changes, &mut account);
@@ -125,7 +125,7 @@ impl Service {
         changes.delete(self.table.key::<PendingPurge>(&account.id.0));
         self.withdraw_notices(&mut changes, &profile.phone);
         self.tell(&mut changes, &profile.phone, News::Erased);
-        self.commit(changes.urgent().erasing(), record).await
+        self.commit_and_notify(changes.urgent().erasing()).await
     }
 
     /// Erases the accounts whose grace period is over.

@@ -111,13 +111,20 @@ fn a_version_stays_for_exactly_the_window_and_then_leaves_the_store() {
 }
 
 #[test]
-fn an_erasure_takes_a_long_history_with_it() {
+fn an_erasure_takes_a_long_history_with_it_once_it_is_recorded() {
     on_both_stores("", |daemon| {
         let (_, thief, _) = robbed(daemon);
         let user = rekey(&thief);
         let first = user.account().unwrap().revision;
         (first..first + 300).for_each(|at| _ = user.put(at, &[new_entry(SITE)]).unwrap());
+
+        let (log, away) = (daemon.dir().join("audit"), daemon.dir().join("away"));
+        std::fs::rename(&log, &away).unwrap();
+        daemon.admin(&["purge", "--phone", &user.phone, "--yes"]).exits(1, "unavailable");
         assert_eq!(stored(daemon), [302, 1, 1, 1]);
+
+        std::fs::rename(&away, &log).unwrap();
+        apgs_tests::eventually("the daemon to recover", || user.account().ok());
         user.with_recovery_key().purge(true).unwrap();
         assert_eq!(stored(daemon), [0; 4]);
     });
