@@ -11,7 +11,7 @@ fn every_test_that_the_threat_model_names_exists() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let mut sources = String::new();
     for package in ["adminctl", "client", "core", "daemon", "fuzz", "protocol", "tests"] {
-        read_sources(&root.join(package), &mut sources);
+        read_sources(&root.join(package), ".rs", &mut sources);
     }
     let lines: Vec<_> = sources.lines().map(str::trim).collect();
     let tests: Vec<_> = lines
@@ -26,8 +26,11 @@ fn every_test_that_the_threat_model_names_exists() {
     let claims: Vec<_> = tables.flat_map(|table| table.lines().skip(2)).collect();
     assert!(claims.len() > 40);
     for claim in claims {
-        for name in claim.rsplit('|').nth(1).unwrap().split(',') {
-            assert!(tests.contains(&name.trim().trim_matches('`')), "no test {name} for {claim}");
+        let names: Vec<_> =
+            claim.rsplit('|').nth(1).unwrap().split('`').skip(1).step_by(2).collect();
+        assert!(!names.is_empty(), "no test is named for {claim}");
+        for name in names {
+            assert!(tests.contains(&name) || is_web_test(root, name), "no test {name} for {claim}");
         }
     }
 }
@@ -54,10 +57,21 @@ fn the_page_holds_browsers_to_https_except_on_localhost() {
     }
 }
 
-fn read_sources(path: &Path, sources: &mut String) {
-    if path.is_dir() && !path.ends_with("node_modules") {
-        path.read_dir().unwrap().for_each(|entry| read_sources(&entry.unwrap().path(), sources));
-    } else if path.extension().is_some_and(|extension| extension == "rs") {
+/// A test in JavaScript is named as `file.test.js: title`.
+fn is_web_test(root: &Path, name: &str) -> bool {
+    name.split_once(": ").is_some_and(|(file, title)| {
+        let mut sources = String::new();
+        read_sources(&root.join("web/tests"), &format!("/{file}"), &mut sources);
+        ['"', '`'].iter().any(|quote| sources.contains(&format!("{quote}{title}{quote}")))
+    })
+}
+
+fn read_sources(path: &Path, ending: &str, sources: &mut String) {
+    if path.is_dir() {
+        for entry in path.read_dir().unwrap() {
+            read_sources(&entry.unwrap().path(), ending, sources);
+        }
+    } else if path.to_string_lossy().ends_with(ending) {
         sources.push_str(&std::fs::read_to_string(path).unwrap());
     }
 }
