@@ -62,3 +62,26 @@ tests:
             exp_annotations:
               summary: The journal stopped, so older backups have a gap in it. The daemon's log says why.
       - {eval_time: 50m, alertname: ApgsJournalStopped, exp_alerts: []}
+  - name: failing renewal alarms, and a daemon behind a proxy has no certificate to expire
+    interval: 1m
+    input_series:
+      - series: apgs_acme_consecutive_failures{instance="acme"}
+        values: 1x20 0x20 3x200
+      - series: apgs_certificate_expiry_timestamp_seconds{instance="acme"}
+        values: 864000x240
+      - series: apgs_certificate_expiry_timestamp_seconds{instance="proxied"}
+        values: 0x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ApgsRenewalFailing, exp_alerts: []}
+      - eval_time: 3h
+        alertname: ApgsRenewalFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: acme}
+            exp_annotations:
+              summary: The daemon cannot get a certificate by ACME. `adminctl status` says why.
+      - eval_time: 3h
+        alertname: ApgsCertificateExpiring
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: acme}
+            exp_annotations:
+              summary: The certificate in use ends within 14 days. Renew it, and reload apgsd.

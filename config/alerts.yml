@@ -13,7 +13,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: The store or the audit log cannot be written. The daemon's log says why.
+          summary: The store or the audit log cannot be written, or there is no certificate. Run `adminctl status`.
       - alert: ApgsDataDamaged
         # A series appears with its first refusal, which increase() alone would miss.
         expr: >-
@@ -60,11 +60,17 @@ groups:
         annotations:
           summary: The journal stopped, so older backups have a gap in it. The daemon's log says why.
       - alert: ApgsCertificateExpiring
-        expr: apgs_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        expr: (apgs_certificate_expiry_timestamp_seconds > 0) - time() < 14 * 86400
         for: 1h
         labels: {severity: warning}
         annotations:
           summary: The certificate in use ends within 14 days. Renew it, and reload apgsd.
+      - alert: ApgsRenewalFailing
+        expr: apgs_acme_consecutive_failures > 0
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: The daemon cannot get a certificate by ACME. `adminctl status` says why.
       - alert: ApgsTextsFailing
         expr: increase(apgs_sms_failures_total[15m]) > 2 and increase(apgs_sms_sent_total[15m]) == 0
         labels: {severity: warning}

@@ -5,8 +5,10 @@ build_packages=(build-essential libpcsclite-dev libtss2-dev pkg-config)
 
 test_packages=(
     age
+    caddy
     chromium
     chromium-driver
+    curl
     dbus
     firefox-esr
     git
@@ -14,10 +16,12 @@ test_packages=(
     kannel
     kannel-extras
     libtss2-tcti-swtpm0
+    microsocks
     mount
     nginx-light
     openssl
     pcscd
+    pebble
     pgbouncer
     pinentry-tty
     postgresql
@@ -36,7 +40,7 @@ test_packages=(
 lint_packages=(shellcheck systemd)
 
 # Debian starts and enables these on installation. The tests run private copies instead.
-services=(kannel nginx pcscd pgbouncer postgresql prometheus)
+services=(caddy kannel nginx pcscd pgbouncer postgresql prometheus)
 
 prepare_to_build() {
     require_cargo
@@ -113,7 +117,7 @@ install_lacking() {
 install_quietly() {
     local service new=() vpcd=/etc/reader.conf.d/vpcd
     for service in "${services[@]}"; do
-        [[ -e /etc/init.d/$service ]] || new+=("$service")
+        [[ -e /etc/init.d/$service || -e /lib/systemd/system/$service.service ]] || new+=("$service")
     done
     [[ ! -e $vpcd ]] || vpcd=
 
@@ -129,7 +133,11 @@ install_quietly() {
         -o DPkg::Lock::Timeout=300 "$@" >/dev/null
 
     for service in "${new[@]}"; do
-        [[ ! -e /etc/init.d/$service ]] || update-rc.d "$service" disable
+        if [[ -e /etc/init.d/$service ]]; then
+            update-rc.d "$service" disable
+        else
+            rm -f /etc/systemd/system/*.wants/"$service.service"
+        fi
     done
     # With this file the system's pcscd would take virtual cards from the whole network.
     [[ -z $vpcd ]] || rm -f "$vpcd"

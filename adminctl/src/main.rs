@@ -7,13 +7,16 @@ mod account;
 mod audit;
 mod backup;
 mod daemon;
+mod init;
 mod key;
+mod new_file;
 mod output;
 mod purge;
 mod restore;
 mod setup;
 mod status;
 mod time;
+mod tls;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -25,6 +28,8 @@ use clap::{Parser, Subcommand};
 
 use self::account::Target;
 use self::output::Output;
+
+const DEFAULT_CONFIG: &str = "/etc/apgs/apgsd.toml";
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -47,7 +52,7 @@ struct Cli {
 
     /// The daemon's configuration file
     #[arg(long, global = true, value_name = "FILE", display_order = 100)]
-    #[arg(default_value = "/etc/apgs/apgsd.toml")]
+    #[arg(default_value = DEFAULT_CONFIG)]
     config: PathBuf,
 
     /// Print the result as JSON
@@ -57,7 +62,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Init(setup::Init),
+    Init(Box<init::Init>),
     #[command(subcommand)]
     Config(setup::ConfigCommand),
     /// Show how the daemon is; fails unless it is ready
@@ -80,7 +85,7 @@ enum Command {
     #[command(subcommand)]
     Key(key::Command),
     #[command(subcommand)]
-    Tls(setup::TlsCommand),
+    Tls(tls::Command),
     #[command(hide = true)]
     GenerateDocs(setup::GenerateDocs),
 }
@@ -135,7 +140,7 @@ fn run(Cli { command, config, json }: Cli) -> Result {
         Command::Restore(restore) => restore.run(&context()?),
         Command::Store(backup::StoreCommand::Check) => backup::check_store(&context()?),
         Command::Key(command) => command.run(&context()?),
-        Command::Tls(setup::TlsCommand::Reload) => setup::reload_certificate(&context()?),
+        Command::Tls(command) => command.run(&context()?),
         Command::GenerateDocs(docs) => docs.run(),
     }
 }

@@ -21,7 +21,7 @@ pub enum Error {
     #[error("{}, or run `apgs doctor`", Core::Unreachable(.0.clone()))]
     Unreachable(String),
     /// The server's certificate failed the check.
-    #[error("{}, and give a private CA's certificate with --ca", Core::Untrusted(.0.clone()))]
+    #[error("{}", crate::transport::certificate::untrusted(.0))]
     Untrusted(String),
     /// A write was sent, and the server has not been heard from since.
     #[error(

@@ -1,5 +1,8 @@
 //! How requests reach a server.
 
+pub(crate) mod certificate;
+mod proxy;
+
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -7,9 +10,12 @@ use std::time::Duration;
 use apgs_core::ServerUrl;
 pub use apgs_core::{BadAddress, Request, Response};
 use apgs_protocol::text::printable;
+use rustls::AlertDescription;
 use ureq::Agent;
+use ureq::http::Uri;
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
 
+pub use self::proxy::ProxySetting;
 use crate::error::{Error, FileError};
 use crate::files;
 
@@ -56,9 +62,12 @@ pub trait Transport: Send + Sync {
     fn send(&self, request: &Request<'_>) -> Result<Response, Error>;
 }
 
-/// HTTP/1.1 over TLS 1.3, with time-outs and without redirects.
+/// HTTP/1.1 over TLS 1.3, with time-outs and without redirects. It uses the proxy that the
+/// environment names, unless the server is on this device.
 pub struct Https {
     address: Address,
+    /// None if there is none for this address.
+    proxy: Option<ProxySetting>,
     // Built on first use, so that loading the roots overlaps with stretching the passphrase.
     agent: OnceLock<Agent>,
 }
@@ -66,10 +75,19 @@ pub struct Https {
 impl Https {
     /// Prepares to connect, which the first request does.
     pub fn new(address: Address) -> Self {
-        Self { address, agent: OnceLock::new() }
+        Self::through(address, ProxySetting::from_env())
     }
 
-    fn build_agent(&self) -> Agent {
+    /// The same with another process's proxy.
+    #[doc(hidden)]
+    pub fn through(address: Address, proxy: Option<ProxySetting>) -> Self {
+        let uri = address.url().parse::<Uri>().unwrap_or_default();
+        let applies = |proxy: &ProxySetting| proxy.applies_to(uri.host().unwrap_or_default());
+        let proxy = proxy.filter(|proxy| !address.url.is_loopback() && applies(proxy));
+        Self { address, proxy, agent: OnceLock::new() }
+    }
+
+    fn build_agent(&self, proxy: Option<ureq::Proxy>) -> Agent {
         let roots = self.address.ca().map_or_else(system_roots, certificates);
         let mut provider = rustls::crypto::aws_lc_rs::default_provider();
         provider.cipher_suites.retain(|suite| suite.tls13().is_some());
@@ -86,14 +104,10 @@ impl Https {
             .max_idle_age(Duration::from_secs(4))
             .timeout_connect(seconds(10))
             .timeout_per_write(seconds(30));
-        match self.address.url.is_loopback() {
-            true => config.proxy(None).build().new_agent(),
-            false => config.build().new_agent(),
-        }
+        config.proxy(proxy).build().new_agent()
     }
 
-    fn exchange(&self, request: &Request<'_>) -> Result<Response, ureq::Error> {
-        let agent = self.agent.get_or_init(|| self.build_agent());
+    fn exchange(&self, agent: &Agent, request: &Request<'_>) -> Result<Response, ureq::Error> {
         let url = format!("{}{}", self.address.url(), request.path);
         let mut response = match request.body {
             None => agent.get(url).config().timeout_global(Some(QUICK)).build().call()?,
@@ -110,13 +124,18 @@ impl Https {
     }
 
     fn unreachable(&self, cause: &impl std::fmt::Display) -> Error {
-        Error::Unreachable(printable(&format!("{}: {cause}", self.address.url())))
+        let route =
+            self.proxy.as_ref().map(|proxy| format!(" through {proxy}")).unwrap_or_default();
+        Error::Unreachable(printable(&format!("{}{route}: {cause}", self.address.url())))
     }
 }
 
 impl Transport for Https {
     fn send(&self, request: &Request<'_>) -> Result<Response, Error> {
-        self.exchange(request).map_err(|error| {
+        let proxy = self.proxy.as_ref().map(ProxySetting::proxy).transpose();
+        let proxy = proxy.map_err(|cause| self.unreachable(&cause))?;
+        let agent = self.agent.get_or_init(|| self.build_agent(proxy));
+        self.exchange(agent, request).map_err(|error| {
             let tls = match &error {
                 ureq::Error::Rustls(tls) => Some(tls),
                 ureq::Error::Io(io) => io.get_ref().and_then(|inner| inner.downcast_ref()),
@@ -124,7 +143,10 @@ impl Transport for Https {
             };
             match (&error, tls) {
                 (_, Some(rustls::Error::InvalidCertificate(cause))) => {
-                    Error::Untrusted(printable(&cause.to_string()))
+                    Error::Untrusted(certificate::explain(cause))
+                }
+                (_, Some(rustls::Error::AlertReceived(AlertDescription::AccessDenied))) => {
+                    self.unreachable(&NO_CERTIFICATE)
                 }
                 (ureq::Error::BodyExceedsLimit(limit), _) => {
                     Error::Misbehaving(format!("its reply is longer than {limit} bytes"))
@@ -136,6 +158,8 @@ impl Transport for Https {
     }
 }
 
+const NO_CERTIFICATE: &str = "it refused the handshake, as it does while it has no certificate; \
+                              `adminctl status` tells its operator why";
 const QUICK: Duration = Duration::from_secs(15);
 const SILENCE: Duration = Duration::from_secs(45);
 const BULK: Duration = Duration::from_secs(300);

@@ -3,6 +3,7 @@
 
 import { decode } from "./base64.js";
 import { Failure } from "./failure.js";
+import { withLargerPrimeFirst } from "./primes.js";
 
 /** @typedef {{ name: string, signing: CryptoKey, opening: CryptoKey }} RecoveryKey */
 /** @typedef {{ passphrase: string, key: string }} Envelope */
@@ -91,7 +92,8 @@ async function asciiOf(file) {
  * @returns {Promise<RecoveryKey>}
  */
 async function importKey(name, body) {
-  const der = decode(body);
+  const read = decode(body);
+  const der = withLargerPrimeFirst(read);
   /** @type {(algorithm: string, use: KeyUsage) => Promise<CryptoKey>} */
   const load = (algorithm, use) =>
     crypto.subtle.importKey("pkcs8", der, { name: algorithm, hash: "SHA-256" }, false, [use]);
@@ -99,6 +101,7 @@ async function importKey(name, body) {
     const signing = await load("RSA-PSS", "sign");
     return { name, signing, opening: await load("RSA-OAEP", "decrypt") };
   } finally {
+    read.fill(0);
     der.fill(0);
   }
 }

@@ -9,7 +9,6 @@ mod owner;
 mod rotation;
 pub mod socket;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,8 +19,10 @@ use tokio::task::block_in_place;
 
 use self::frame::Replies;
 use self::message::{Failure, Fault, Reading, Request, Status};
+use crate::acme::Renewal;
 use crate::audit::{Event, Record, Timestamp};
 use crate::backup;
+use crate::config::{Listen, TlsSource};
 use crate::journal::Journal;
 use crate::service::{Actor, Service, Upkeep};
 use crate::store::{Health, StoreError};
@@ -31,6 +32,8 @@ use crate::tls::{Certificates, Pem};
 /// `status` stops counting here, so that it stays quick on a store of any size.
 const MOST_COUNTED: u64 = 100_000;
 
+const TLS_HAS_CHANGED: &str = "[tls] has changed since the daemon started; restart it";
+
 pub(crate) struct Admin {
     pub service: Arc<Service>,
     /// Absent when `adminctl` has opened the store itself.
@@ -39,10 +42,11 @@ pub(crate) struct Admin {
 
 /// What only a running daemon has.
 pub(crate) struct Live {
-    pub address: SocketAddr,
+    pub address: Listen,
     /// By the monotonic clock.
     pub started: Duration,
     pub certificates: Arc<Certificates>,
+    pub renewal: Option<Arc<Renewal>>,
     pub upkeep: Arc<Mutex<Upkeep>>,
     pub journal: Option<Arc<Journal>>,
 }
@@ -70,6 +74,7 @@ impl Admin {
             Request::LoadKeys { file } => json(call.load_keys(&file).await?),
             Request::Rotate { to } => json(call.rotate(to, &live()?.upkeep).await?),
             Request::LoadCertificate(pem) => json(call.load_certificate(&pem, live()?).await?),
+            Request::RenewCertificate => json(call.renew_certificate(live()?).await?),
         }
     }
 }
@@ -86,8 +91,9 @@ impl Call<'_> {
         let accounts = self.count::<Account>().await.ok();
         Status {
             version: env!("CARGO_PKG_VERSION").into(),
-            ready: service.is_ready(),
-            address: live.address,
+            ready: service.is_ready()
+                && !live.certificates.is_lacking(&service.config, &*service.clock),
+            address: live.address.to_string(),
             uptime: service.clock.monotonic().saturating_sub(live.started).as_secs(),
             store: match store.health() {
                 Health::Good => "good",
@@ -101,7 +107,8 @@ impl Call<'_> {
             more_accounts: accounts.is_some_and(|counted| counted >= MOST_COUNTED),
             pending_purges: self.count::<PendingPurge>().await.ok(),
             keys: self.keys(),
-            certificate_expires: Timestamp::from_seconds(live.certificates.not_after()),
+            certificate_expires: live.certificates.not_after().map(Timestamp::from_seconds),
+            acme: live.renewal.as_ref().map(|renewal| renewal.status()),
             last_backup: backup::last_saved(&service.config),
             journal: live.journal.as_ref().map(|journal| block_in_place(|| journal.status())),
         }
@@ -142,15 +149,26 @@ impl Call<'_> {
     }
 
     async fn load_certificate(&self, pem: &Pem, live: &Live) -> Result<Timestamp, Failure> {
+        let config = &self.service.config;
+        if !matches!(config.tls.source, TlsSource::Files { .. }) {
+            return Err(Failure::other(TLS_HAS_CHANGED));
+        }
         let record = self.actor.record(Event::LoadCertificate);
         self.record(record.clone()).await?;
-        match live.certificates.replace(pem, &*self.service.clock) {
+        match live.certificates.replace(pem, config, &*self.service.clock) {
             Ok(not_after) => Ok(Timestamp::from_seconds(not_after)),
             Err(error) => {
                 self.record(record.outcome("invalid")).await?;
                 Err(Failure::new(Fault::Other, format!("{error}. The old one stays in use")))
             }
         }
+    }
+
+    async fn renew_certificate(&self, live: &Live) -> Result<Option<Timestamp>, Failure> {
+        let renewal = live.renewal.as_ref().ok_or_else(|| Failure::other(TLS_HAS_CHANGED))?;
+        self.record(self.actor.record(Event::LoadCertificate).outcome("started")).await?;
+        renewal.retry().await.map_err(Failure::other)?;
+        Ok(live.certificates.not_after().map(Timestamp::from_seconds))
     }
 }
 

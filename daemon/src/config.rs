@@ -3,9 +3,9 @@
 mod gateway;
 mod postgres;
 mod sms;
+mod tls;
 mod values;
 
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use ipnet::IpNet;
@@ -14,6 +14,7 @@ use serde::Deserialize;
 pub use self::gateway::{Gateway, Kannel, Twilio};
 pub use self::postgres::Postgres;
 pub use self::sms::Sms;
+pub use self::tls::{Acme, AcmeDirectory, Domain, LETS_ENCRYPT, Listen, Proxy, Tls, TlsSource};
 pub use self::values::{Count, LogLevel, Loopback, Network, Region, Size, Span};
 use crate::files::{self, FileError};
 
@@ -29,7 +30,7 @@ const TIB: u64 = 1 << 40;
 #[serde(deny_unknown_fields)]
 pub struct Config {
     #[serde(default = "default_listen")]
-    pub listen: SocketAddr,
+    pub listen: Listen,
     pub master_key: PathBuf,
     #[serde(default)]
     pub trusted_proxies: Vec<Network>,
@@ -54,13 +55,6 @@ pub struct Config {
     /// The file's folder, from which relative paths start.
     #[serde(skip)]
     base: PathBuf,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Tls {
-    pub certificate: PathBuf,
-    pub key: PathBuf,
 }
 
 /// A table whose every key has a default.
@@ -188,6 +182,12 @@ impl Config {
         config.admin.socket = config.path(&config.admin.socket);
         config.backup.directory = config.backup.directory.as_ref().map(|path| config.path(path));
         config.backup.journal = config.backup.journal.as_ref().map(|path| config.path(path));
+        if let Listen::Unix(socket) = &mut config.listen {
+            *socket = config.base.join(&socket);
+        }
+        if let TlsSource::Acme(acme) = &mut config.tls.source {
+            acme.folder = config.base.join(&acme.folder);
+        }
         match config.contradiction() {
             Some((keys, message)) => {
                 let offset = keys.iter().find_map(|key| offset_of(key, text));
@@ -206,11 +206,18 @@ impl Config {
     /// service may not read `path` itself.
     pub fn secret_path(&self, name: &str, path: &Path) -> PathBuf {
         let credential = files::credentials_directory().map(|directory| directory.join(name));
-        credential.filter(|credential| credential.exists()).unwrap_or_else(|| self.path(path))
+        // The unit passes a lone newline for a file that this server does not have.
+        let is_given = |credential: &PathBuf| credential.metadata().is_ok_and(|it| it.len() > 1);
+        credential.filter(is_given).unwrap_or_else(|| self.path(path))
     }
 
     pub fn master_key_path(&self) -> PathBuf {
         self.secret_path("master-key", &self.master_key)
+    }
+
+    /// The name or IP address by which clients know the server.
+    pub fn public_host(&self) -> Option<String> {
+        None // PUBLIC_HOST
     }
 
     pub(crate) fn proxies(&self) -> Vec<IpNet> {
@@ -219,6 +226,9 @@ impl Config {
 
     /// Values that are each fine but do not go together, with the keys to blame.
     fn contradiction(&self) -> Option<(&'static [&'static str], &'static str)> {
+        if let Some(message) = self.tls.objection_to(&self.listen) {
+            return Some((&["listen", "[tls.proxy]"], message));
+        }
         if self.path(&self.master_key).starts_with(&self.store.directory) {
             return Some((
                 &["master_key"],
@@ -255,8 +265,8 @@ impl Config {
     }
 }
 
-fn default_listen() -> SocketAddr {
-    (std::net::Ipv6Addr::UNSPECIFIED, 443).into()
+fn default_listen() -> Listen {
+    Listen::Tcp((std::net::Ipv6Addr::UNSPECIFIED, 443).into())
 }
 
 fn offset_of(key: &str, text: &str) -> Option<usize> {

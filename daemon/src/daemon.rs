@@ -10,33 +10,35 @@ use tokio::sync::{Mutex, watch};
 use tokio::task::{JoinSet, block_in_place};
 use tokio::time::{Instant, sleep};
 
+use crate::acme::Renewal;
+use crate::address_pool::AddressPool;
 use crate::admin::socket::Socket;
 use crate::admin::{Admin, Live};
 use crate::audit::{Event, Record};
 use crate::backup::Schedule;
 use crate::clock::Clock;
-use crate::config::Config;
-use crate::http::{self, Front, Open};
+use crate::config::{Config, Listen, TlsSource};
+use crate::http::{self, Front, Listener};
 use crate::journal::Journal;
 use crate::service::{Refusal, Service, Upkeep};
 use crate::startup::{StartError, close_service, open_service};
 use crate::store::StoreError;
-use crate::tls::{Certificates, Pem, TlsError};
+use crate::tls::{self, Certificates, Pem, TlsError};
 
 const TICK: Duration = Duration::from_secs(1);
-const CERTIFICATE_CHECK: Duration = Duration::from_secs(2);
 const LONGEST_DRAIN: Duration = Duration::from_secs(15);
 
 /// File descriptors that connections may not take, so that the store and the log never lack one.
 const SPARE_DESCRIPTORS: u64 = 128;
 
 pub struct Daemon {
-    pub address: SocketAddr,
+    pub address: Listen,
     pub metrics_address: Option<SocketAddr>,
     pub service: Arc<Service>,
     pub certificates: Arc<Certificates>,
     front: Arc<Front>,
-    open: Arc<Open>,
+    open: Arc<AddressPool>,
+    renewal: Option<Arc<Renewal>>,
     upkeep: Arc<Mutex<Upkeep>>,
     backups: Arc<Mutex<Schedule>>,
     journal: Option<Arc<Journal>>,
@@ -55,29 +57,35 @@ impl Daemon {
         let foreground = runtime("apgsd-serve")?;
         let background = runtime("apgsd-back")?;
         let pem = Pem::read(&config)?;
-        let certificate = pem.parse()?;
-        if let Err(error) = certificate.check_dates(&*clock) {
-            tracing::error!(%error, "clients will refuse this certificate");
-        }
+        let certificate = pem.as_ref().map(Pem::parse).transpose()?;
         let service = background.block_on(open_service(config, clock))?;
         let config = &service.config;
 
-        let bind = |runtime: &Runtime, address| {
-            let _context = runtime.enter();
-            http::bind(address).map_err(|error| StartError::Listen(address, error))
-        };
-        let listener = bind(&foreground, config.listen)?;
-        let monitor =
-            config.metrics.listen.map(|address| bind(&background, address.0)).transpose()?;
+        let (listener, address) = foreground
+            .block_on(async { Listener::bind(config) })
+            .map_err(|error| StartError::Listen(config.listen.clone(), error))?;
+        let monitor = config.metrics.listen.map(|address| {
+            let bound = background.block_on(async { http::bind(address.0) });
+            bound.map_err(|error| StartError::Listen(Listen::Tcp(address.0), error))
+        });
+        let monitor = monitor.transpose()?;
         let socket = background.block_on(async { Socket::bind(&config.admin) })?;
-        let address = listener.local_addr()?;
         let metrics_address = monitor.as_ref().map(|monitor| monitor.local_addr()).transpose()?;
 
-        let expiry = service.metrics.certificate_expiry.clone();
-        let certificates = Arc::new(Certificates::new(certificate, expiry));
+        let certificates = Arc::new(Certificates::new(service.metrics.certificate_expiry.clone()));
+        if let Some(certificate) = certificate {
+            certificate.log_faults(config, &*service.clock);
+            certificates.install(certificate);
+        }
+        let renewal = match &config.tls.source {
+            TlsSource::Acme(acme) => {
+                Some(Arc::new(Renewal::new(service.clone(), acme.clone(), certificates.clone())))
+            }
+            TlsSource::Files { .. } | TlsSource::Proxy(_) => None,
+        };
         let tls = certificates.clone().server_config().map_err(TlsError::Mismatch)?;
-        let front = Arc::new(Front::new(service.clone()));
-        let open = Arc::new(Open::new(most_connections(config)));
+        let front = Arc::new(Front::new(service.clone(), certificates.clone()));
+        let open = AddressPool::new(most_connections(config), config.limits.address_connections.0);
         // Before the first commit, or the journal could not continue from the last run.
         let journal = Journal::start(&service)?;
         let upkeep = Arc::new(Mutex::new(Upkeep::new(service.clone())));
@@ -95,16 +103,22 @@ impl Daemon {
         chores.spawn_on(keep_up(upkeep.clone()), handle);
         chores.spawn_on(send_notices(service.clone()), handle);
         chores.spawn_on(scrub(service.clone()), handle);
-        chores.spawn_on(watch_certificate(service.clone(), certificates.clone(), pem), handle);
+        if let Some(pem) = pem {
+            chores.spawn_on(tls::watch_files(service.clone(), certificates.clone(), pem), handle);
+        }
+        if let Some(renewal) = &renewal {
+            chores.spawn_on(renew_certificate(renewal.clone()), handle);
+        }
         let backups = Arc::new(Mutex::new(Schedule::new(service.clone(), journal.clone())));
         chores.spawn_on(back_up(backups.clone()), handle);
         if let Some(journal) = &journal {
             chores.spawn_on(watch_journal(service.clone(), journal.clone()), handle);
         }
         let live = Live {
-            address,
+            address: address.clone(),
             started: service.clock.monotonic(),
             certificates: certificates.clone(),
+            renewal: renewal.clone(),
             upkeep: upkeep.clone(),
             journal: journal.clone(),
         };
@@ -113,7 +127,7 @@ impl Daemon {
         if let Some(monitor) = monitor {
             chores.spawn_on(http::serve_monitor(monitor, front.clone()), handle);
         }
-        let serving = http::serve(listener, Arc::new(tls).into(), front.clone(), open.clone());
+        let serving = listener.serve(Arc::new(tls).into(), front.clone(), open.clone());
         let listener = foreground.spawn(serving);
         Ok(Self {
             address,
@@ -122,6 +136,7 @@ impl Daemon {
             certificates,
             front,
             open,
+            renewal,
             upkeep,
             backups,
             journal,
@@ -170,6 +185,9 @@ impl Daemon {
             self.service.send_notices().await?;
             self.journal.iter().for_each(|journal| check_journal(&self.service, journal));
             self.backups.lock().await.run().await;
+            if let Some(renewal) = &self.renewal {
+                renewal.run().await;
+            }
             Ok(self.service.table.store().scrub(true).await?)
         })
     }
@@ -181,7 +199,7 @@ impl Daemon {
         self.background.block_on(async {
             let _ = (&mut self.listener).await;
             let deadline = Instant::now() + LONGEST_DRAIN;
-            while self.open.total() > 0 && Instant::now() < deadline {
+            while self.open.taken() > 0 && Instant::now() < deadline {
                 sleep(Duration::from_millis(10)).await;
             }
             self.chores.shutdown().await;
@@ -198,11 +216,11 @@ fn runtime(name: &str) -> std::io::Result<Runtime> {
     Builder::new_multi_thread().thread_name(name).max_blocking_threads(32).enable_all().build()
 }
 
-fn most_connections(config: &Config) -> usize {
-    let wanted = config.limits.connections.get();
+fn most_connections(config: &Config) -> u32 {
+    let wanted = config.limits.connections.0;
     let descriptors = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
     let possible = descriptors.map(|all| all.saturating_sub(SPARE_DESCRIPTORS).max(all / 4));
-    match possible.and_then(|possible| usize::try_from(possible).ok()) {
+    match possible.and_then(|possible| u32::try_from(possible).ok()) {
         Some(possible) if possible < wanted => {
             tracing::warn!(possible, "the limit on open files lowers limits.connections");
             possible
@@ -261,21 +279,9 @@ async fn scrub(service: Arc<Service>) {
     }
 }
 
-/// Picks up a renewed certificate from its files.
-async fn watch_certificate(service: Arc<Service>, certificates: Arc<Certificates>, pem: Pem) {
-    let mut seen = Some(pem);
+async fn renew_certificate(renewal: Arc<Renewal>) {
     loop {
-        sleep(CERTIFICATE_CHECK).await;
-        let read = Pem::read(&service.config);
-        if read.as_ref().ok() == seen.as_ref() {
-            continue;
-        }
-        seen = read.as_ref().ok().cloned();
-        let replaced = read
-            .map_err(TlsError::from)
-            .and_then(|pem| certificates.replace(&pem, &*service.clock));
-        if let Err(error) = replaced {
-            tracing::error!(%error, "the new certificate is refused; the old one stays in use");
-        }
+        renewal.run().await;
+        sleep(TICK).await;
     }
 }

@@ -8,7 +8,7 @@ use rcgen::{
     KeyPair, KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
 
-use crate::config::Config;
+use crate::config::{Config, Listen};
 use crate::files;
 use crate::master_key::MasterKeys;
 use crate::startup::StartError;
@@ -77,7 +77,10 @@ pub fn config(directory: &Path, listen: Option<SocketAddr>) -> Result<Config, St
     };
     let listen = listen.map(ensure_loopback).transpose()?;
     let mut config = Config::read(&prepare(directory, listen)?)?;
-    config.listen = ensure_loopback(listen.unwrap_or(config.listen))?;
+    config.listen = listen.map_or(config.listen, Listen::Tcp);
+    if let Listen::Tcp(address) = config.listen {
+        ensure_loopback(address)?;
+    }
     Ok(config)
 }
 

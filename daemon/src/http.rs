@@ -9,23 +9,29 @@ mod response;
 mod room;
 mod routes;
 
-use std::sync::Arc;
+use std::net::IpAddr;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Once};
 
+use http::HeaderMap;
 use ipnet::IpNet;
 
-pub(crate) use self::listener::{Open, bind, serve};
+pub(crate) use self::listener::{Listener, bind};
 pub(crate) use self::monitor::serve as serve_monitor;
 use self::room::Room;
 use self::routes::Route;
-use crate::limiter::Limiter;
+use crate::config::TlsSource;
+use crate::limiter::AddressLimiter;
 use crate::metrics::RouteMetrics;
+use crate::peer;
 use crate::service::Service;
+use crate::tls::Certificates;
 
 /// What every connection shares.
 pub(crate) struct Front {
     service: Arc<Service>,
-    address_limiter: Limiter,
+    certificates: Arc<Certificates>,
+    address_limiter: AddressLimiter,
     proxies: Vec<IpNet>,
     /// Each route with its path and its series.
     routes: Vec<(Route, &'static str, RouteMetrics)>,
@@ -35,17 +41,39 @@ pub(crate) struct Front {
 }
 
 impl Front {
-    pub fn new(service: Arc<Service>) -> Self {
+    pub fn new(service: Arc<Service>, certificates: Arc<Certificates>) -> Self {
         let limits = &service.config.limits;
         let (rate, burst) = (limits.address_requests_per_minute.0, limits.address_burst.0);
         let with_metrics = |(route, path)| (route, path, service.metrics.route(path));
         Self {
-            address_limiter: Limiter::new(rate, burst, service.clock.clone()),
+            certificates,
+            address_limiter: AddressLimiter::new(rate, burst, &service.clock),
             proxies: service.config.proxies(),
             routes: Route::all().map(with_metrics).collect(),
             room: Room::new(limits.write_body_size.get()),
             draining: AtomicBool::new(false),
             service,
         }
+    }
+
+    fn client_address(&self, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
+        static WARNING: Once = Once::new();
+        let TlsSource::Proxy(_) = self.service.config.tls.source else {
+            return peer::client_address(peer, headers, &self.proxies);
+        };
+        if !headers.contains_key("x-forwarded-for") {
+            WARNING.call_once(|| {
+                tracing::warn!(
+                    "a request came without X-Forwarded-For; unless the proxy sets it, all \
+                     clients share one address's limits"
+                );
+            });
+        }
+        peer::forwarded_address(peer, headers, &self.proxies)
+    }
+
+    fn is_ready(&self) -> bool {
+        let service = &self.service;
+        service.is_ready() && !self.certificates.is_lacking(&service.config, &*service.clock)
     }
 }

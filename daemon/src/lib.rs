@@ -6,6 +6,8 @@
 #![doc(hidden)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+pub mod acme;
+mod address_pool;
 pub mod admin;
 pub mod audit;
 pub mod backup;
@@ -23,11 +25,13 @@ pub mod json;
 pub mod limiter;
 pub mod master_key;
 pub mod metrics;
+mod outbound_tls;
 pub mod peer;
 pub mod phone;
 pub mod process;
 pub mod service;
 mod sms;
+mod socket_file;
 pub mod startup;
 pub mod store;
 pub mod table;

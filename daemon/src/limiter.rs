@@ -4,6 +4,7 @@
 //! seed, to one of a fixed number of slots; the rare keys that share a slot share its quota.
 
 use std::hash::{BuildHasher, Hash, RandomState};
+use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,6 +16,7 @@ use governor::state::StateStore;
 use governor::{Quota, RateLimiter};
 
 use crate::clock::Clock;
+use crate::peer::{self, Width};
 
 const SLOTS: usize = 1 << 18;
 
@@ -24,6 +26,28 @@ pub struct Limiter {
     hasher: RandomState,
     clock: Arc<dyn Clock>,
     started: Duration,
+}
+
+/// A rate for each client address, and for the IPv6 networks around it.
+pub struct AddressLimiter([Limiter; 3]);
+
+impl AddressLimiter {
+    pub fn new(per_minute: u32, burst: u32, clock: &Arc<dyn Clock>) -> Self {
+        Self(Width::ALL.map(|width| {
+            Limiter::new(width.share(per_minute, None), width.share(burst, None), clock.clone())
+        }))
+    }
+
+    /// Narrowest first, so that an address over its own limit uses up nothing of its neighbours'.
+    pub fn check(&self, address: IpAddr) -> Result<(), Duration> {
+        let mut limits = peer::networks(address).zip(&self.0);
+        limits.try_for_each(|((network, _), limiter)| limiter.check(network))
+    }
+
+    /// The slots of single addresses whose quota is not whole.
+    pub fn in_use(&self) -> usize {
+        self.0[0].in_use()
+    }
 }
 
 impl Limiter {

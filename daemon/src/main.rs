@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use apgsd::cli::Arguments;
 use apgsd::clock::SystemClock;
-use apgsd::config::Config;
+use apgsd::config::{Config, Listen, TlsSource};
 use apgsd::daemon::Daemon;
 use apgsd::startup::StartError;
 use apgsd::{dev, process};
@@ -47,7 +47,12 @@ fn run(arguments: Arguments) -> Result<(), StartError> {
     if let Some(address) = daemon.metrics_address {
         let _ = writeln!(std::io::stdout(), "metrics on http://{address}/metrics");
     }
-    let _ = writeln!(std::io::stdout(), "listening on https://{}", daemon.address);
+    let scheme = match (&daemon.address, &daemon.service.config.tls.source) {
+        (Listen::Unix(_), _) => "",
+        (Listen::Tcp(_), TlsSource::Proxy(_)) => "http://",
+        (Listen::Tcp(_), TlsSource::Files { .. } | TlsSource::Acme(_)) => "https://",
+    };
+    let _ = writeln!(std::io::stdout(), "listening on {scheme}{}", daemon.address);
     notify(NotifyState::Ready);
 
     let told_to_stop = async {

@@ -34,6 +34,7 @@ pub struct Metrics {
     pub audit_lag: Gauge,
     pub audit_sequence: Gauge,
     pub certificate_expiry: Gauge,
+    pub acme_failures: Gauge,
     pub last_backup: Gauge,
     pub backup_failures: Counter,
     pub journal_enabled: Gauge,
@@ -95,7 +96,11 @@ impl Metrics {
             audit_sequence: gauge("apgs_audit_sequence", "Number of the last audit record"),
             certificate_expiry: gauge(
                 "apgs_certificate_expiry_timestamp_seconds",
-                "When the TLS certificate expires",
+                "When the TLS certificate expires; 0 if the daemon has none",
+            ),
+            acme_failures: gauge(
+                "apgs_acme_consecutive_failures",
+                "Attempts to get a certificate that have failed since the last success",
             ),
             last_backup: gauge(
                 "apgs_last_backup_timestamp_seconds",

@@ -13,6 +13,39 @@ pub fn limited_as(address: IpAddr) -> IpAddr {
     }
 }
 
+/// How much of the address space one count covers. A home often gets a /56, and anyone can get a
+/// /48, so a limit for each /64 alone would be no limit.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Width {
+    /// An IPv4 address, or an IPv6 /64.
+    Address,
+    Ipv6Prefix56,
+    Ipv6Prefix48,
+}
+
+impl Width {
+    pub const ALL: [Self; 3] = [Self::Address, Self::Ipv6Prefix56, Self::Ipv6Prefix48];
+
+    /// What a network of this width may use, where one address may use `one`, and everybody
+    /// together `all`. A wider network may hold many honest users, so it gets more.
+    pub fn share(self, one: u32, all: Option<u32>) -> u32 {
+        let (times, part) = match self {
+            Self::Address => return one,
+            Self::Ipv6Prefix56 => (2, 3),
+            Self::Ipv6Prefix48 => (4, 2),
+        };
+        one.saturating_mul(times).min(all.map_or(u32::MAX, |all| all / part)).max(one)
+    }
+}
+
+/// The networks that `address` counts against, narrowest first.
+pub fn networks(address: IpAddr) -> impl Iterator<Item = (IpNet, Width)> {
+    let address = address.to_canonical();
+    let prefixes: &[u8] = if address.is_ipv4() { &[32] } else { &[64, 56, 48] };
+    let networks = prefixes.iter().map(move |&prefix| IpNet::new_assert(address, prefix).trunc());
+    networks.zip(Width::ALL)
+}
+
 pub fn is_proxy(address: IpAddr, proxies: &[IpNet]) -> bool {
     proxies.iter().any(|network| network.contains(&address))
 }
@@ -20,10 +53,12 @@ pub fn is_proxy(address: IpAddr, proxies: &[IpNet]) -> bool {
 /// The client's address. `X-Forwarded-For` is believed from the right, for as long as each hop is
 /// a trusted proxy; whatever stands further left, the client may have written.
 pub fn client_address(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> IpAddr {
+    if is_proxy(peer, proxies) { forwarded_address(peer, headers, proxies) } else { peer }
+}
+
+/// The same, where `peer` is known to be a proxy.
+pub fn forwarded_address(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> IpAddr {
     let mut client = peer;
-    if !is_proxy(client, proxies) {
-        return client;
-    }
     let values = headers.get_all("x-forwarded-for").iter().rev();
     for hop in values.flat_map(|value| value.as_bytes().rsplit(|&byte| byte == b',')) {
         let Some(address) = parse_hop(hop) else { break };

@@ -114,7 +114,7 @@ impl Service {
             challenges: Challenges::new(challenge_key(&table), life, clock.clone()),
             account_limiter: Limiter::new(rate, burst, clock.clone()),
             history_limiter: Limiter::new(rate / 4, burst / 4, clock.clone()),
-            hashers: AnswerHashers::start(limits.answer_hashers.get(), limits.answer_queue.get())?,
+            hashers: AnswerHashers::start(limits.answer_hashers.get(), limits.answer_queue.0)?,
             uncounted_guesses: AtomicUsize::new(0),
             out_of_step: AtomicBool::new(false),
             notices_waiting: Notify::new(),

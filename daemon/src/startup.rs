@@ -1,13 +1,12 @@
 //! Opening the keys, the store and the audit log, and making a service of them.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use tokio::runtime::Handle;
 
 use crate::audit::{Audit, AuditError, Event, MissingAnchor, Record, Segment};
 use crate::clock::{Clock, millis};
-use crate::config::{Config, ConfigError};
+use crate::config::{Config, ConfigError, Listen};
 use crate::files::FileError;
 use crate::master_key::{MasterKeyError, MasterKeys};
 use crate::metrics::Metrics;
@@ -43,7 +42,7 @@ pub enum StartError {
     )]
     StoreIncomplete,
     #[error("cannot listen on {0}: {1}; stop what uses it, or choose another address")]
-    Listen(SocketAddr, std::io::Error),
+    Listen(Listen, std::io::Error),
     #[error("cannot start: {0}")]
     System(String),
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use rsa::pkcs8::{
     DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, LineEnding,
 };
-use rsa::traits::PublicKeyParts;
+use rsa::traits::{PrivateKeyParts, PublicKeyParts};
 use serde::{Deserialize, Serialize};
 use sha2::Sha256;
 use zeroize::Zeroizing;
@@ -58,9 +58,8 @@ impl RecoveryKey {
     /// Makes a key, which takes up to a few seconds.
     pub fn generate(bits: usize) -> Result<Self, RecoveryError> {
         check_size(bits)?;
-        rsa::PrivateKey::new(&mut rand::rng(), bits)
-            .map(Self)
-            .map_err(|_| RecoveryError::Size(bits))
+        let key = rsa::PrivateKey::new(&mut rand::rng(), bits).and_then(with_larger_prime_first);
+        key.map(Self).map_err(|_| RecoveryError::Size(bits))
     }
 
     /// Reads PKCS#8 PEM, ignoring text around it, indentation and empty lines.
@@ -201,6 +200,16 @@ pub struct Envelope {
 fn endorse(identity: &Identity, generation: u32, public_key: &Blob) -> Endorsement {
     let key = identity.key("apgs/1 recovery key");
     Endorsement(cipher::mac(&key, &[&generation.to_be_bytes(), &public_key.0]))
+}
+
+/// PKCS #1 allows either order, but Safari's WebCrypto can refuse a key whose p is less than q.
+fn with_larger_prime_first(key: rsa::PrivateKey) -> Result<rsa::PrivateKey, rsa::Error> {
+    match key.primes() {
+        [p, q] if p.as_ref() < q.as_ref() => {
+            rsa::PrivateKey::from_p_q(q.as_ref().clone(), p.as_ref().clone(), key.e().clone())
+        }
+        _ => Ok(key),
+    }
 }
 
 fn check_size(bits: usize) -> Result<(), RecoveryError> {

@@ -86,8 +86,8 @@ impl Twilio {
 }
 
 fn tls(config: &Config) -> ServerConfig {
-    let chain = CertificateDer::pem_file_iter(config.path(&config.tls.certificate)).unwrap();
-    let key = PrivateKeyDer::from_pem_file(config.path(&config.tls.key)).unwrap();
+    let chain = CertificateDer::pem_file_iter(config.path("certificate.pem".as_ref())).unwrap();
+    let key = PrivateKeyDer::from_pem_file(config.path("key.pem".as_ref())).unwrap();
     let builder =
         ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
     let builder = builder.with_safe_default_protocol_versions().unwrap().with_no_client_auth();

@@ -3,12 +3,12 @@
 mod account;
 
 use std::fmt::Display;
-use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 pub use self::account::{AccountView, Action, Filter, State, Who};
+use crate::acme::AcmeStatus;
 use crate::audit::Timestamp;
 use crate::journal::JournalStatus;
 use crate::master_key::KeyId;
@@ -40,6 +40,8 @@ pub enum Request {
         to: KeyId,
     },
     LoadCertificate(Pem),
+    /// Has a certificate that is due ordered by ACME now.
+    RenewCertificate,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -54,7 +56,7 @@ pub enum Reading {
 pub struct Status {
     pub version: String,
     pub ready: bool,
-    pub address: SocketAddr,
+    pub address: String,
     /// Seconds.
     pub uptime: u64,
     pub store: String,
@@ -67,7 +69,10 @@ pub struct Status {
     pub more_accounts: bool,
     pub pending_purges: Option<u64>,
     pub keys: Vec<KeyView>,
-    pub certificate_expires: Timestamp,
+    /// Absent behind a proxy, and until ACME has brought the first.
+    pub certificate_expires: Option<Timestamp>,
+    /// Absent without `[tls.acme]`.
+    pub acme: Option<AcmeStatus>,
     pub last_backup: Option<Timestamp>,
     /// Absent without `backup.journal`.
     pub journal: Option<JournalStatus>,

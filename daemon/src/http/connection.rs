@@ -13,19 +13,19 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderValue, Request, Version, header};
+use http::{HeaderValue, Method, Request, Response, Version, header};
 use http_body_util::Full;
 use hyper::body::{Body, Frame, Incoming, SizeHint};
 use hyper::server::conn::{http1, http2};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
-use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::response::PIECE;
 use super::{Front, routes};
+use crate::tls::ACME_PROTOCOL;
 
 const TICK: Duration = Duration::from_secs(1);
 
@@ -43,6 +43,8 @@ pub(super) enum Standing {
 
 struct Connection {
     front: Arc<Front>,
+    peer: IpAddr,
+    standing: Standing,
     /// Requests being answered.
     busy: AtomicU32,
     /// A request has begun, or a large reply has moved, since the watchdog last looked.
@@ -51,14 +53,23 @@ struct Connection {
     in_head: AtomicBool,
 }
 
+/// Without `tls` it speaks plain HTTP/1.1, to a proxy.
 pub(super) async fn serve(
-    stream: TcpStream,
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     peer: IpAddr,
-    acceptor: TlsAcceptor,
+    tls: Option<TlsAcceptor>,
     front: Arc<Front>,
     standing: Standing,
 ) {
-    let serving = handshake_and_serve(stream, peer, acceptor, front, standing);
+    let connection = Arc::new(Connection {
+        front,
+        peer,
+        standing,
+        busy: AtomicU32::new(0),
+        active: AtomicBool::new(false),
+        in_head: AtomicBool::new(true),
+    });
+    let serving = handshake_and_serve(Socket { stream, marking: None }, tls, connection);
     match standing {
         Standing::Admitted => serving.await,
         Standing::OverLimit => drop(timeout(APOLOGY_TIME, serving).await),
@@ -66,72 +77,40 @@ pub(super) async fn serve(
 }
 
 async fn handshake_and_serve(
-    stream: TcpStream,
-    peer: IpAddr,
-    acceptor: TlsAcceptor,
-    front: Arc<Front>,
-    standing: Standing,
+    mut socket: Socket<impl AsyncRead + AsyncWrite + Send + Unpin + 'static>,
+    tls: Option<TlsAcceptor>,
+    connection: Arc<Connection>,
 ) {
+    let (front, peer) = (&connection.front, connection.peer);
     let limits = &front.service.config.limits;
-    let connection = Arc::new(Connection {
-        front: front.clone(),
-        busy: AtomicU32::new(0),
-        active: AtomicBool::new(false),
-        in_head: AtomicBool::new(true),
-    });
-    let stream = Socket { stream, marking: None };
-    let mut stream = match timeout(limits.handshake_timeout.0, acceptor.accept(stream)).await {
-        Ok(Ok(stream)) => stream,
-        Ok(Err(error)) => return tracing::debug!(%peer, %error, "a handshake failed"),
-        Err(_) => return tracing::debug!(%peer, "a handshake took too long"),
-    };
-    let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
-    let service = service_fn(|request: Request<Incoming>| {
-        let busy = Busy::new(connection.clone());
-        let is_long = request.body().size_hint().upper().is_none_or(|length| length > PIECE as u64);
-        let may_close = is_long && request.version() < Version::HTTP_2;
-        async move {
-            let mut response = routes::respond(&busy.0.front, request, peer, standing).await;
-            // A long body that is refused unread ends the connection; the client must know that.
-            if may_close && !response.status().is_success() {
-                response
-                    .headers_mut()
-                    .insert(header::CONNECTION, HeaderValue::from_static("close"));
+    let (has_ended, socket) = match tls {
+        None => {
+            socket.marking = Some(connection.clone());
+            (connection.serve_http1(&mut socket).await, socket)
+        }
+        Some(tls) => {
+            let mut stream = match timeout(limits.handshake_timeout.0, tls.accept(socket)).await {
+                Ok(Ok(stream)) => stream,
+                Ok(Err(error)) => return tracing::debug!(%peer, %error, "a handshake failed"),
+                Err(_) => return tracing::debug!(%peer, "a handshake took too long"),
+            };
+            match stream.get_ref().1.alpn_protocol() {
+                Some(b"h2") => return connection.serve_http2(stream).await,
+                // The handshake was all that the CA came for.
+                Some(ACME_PROTOCOL) => return,
+                _ => stream.get_mut().0.marking = Some(connection.clone()),
             }
-            Ok::<_, Infallible>(response.map(|whole| Pieces::new(whole, &busy.0)))
+            (connection.serve_http1(&mut stream).await, stream.into_inner().0)
         }
-    });
-
-    if is_http2 {
-        let serving = http2::Builder::new(TokioExecutor::new())
-            .max_concurrent_streams(limits.http2_streams.0)
-            .max_pending_accept_reset_streams(limits.http2_resets.get())
-            .max_local_error_reset_streams(limits.http2_resets.get())
-            .max_header_list_size(limits.header_size.0 as u32)
-            // What a stranger can make us buffer on one connection.
-            .initial_connection_window_size(256 << 10)
-            .initial_stream_window_size(256 << 10)
-            .serve_connection(TokioIo::new(stream), service);
-        connection.watch(Box::pin(serving).as_mut(), |serving| serving.graceful_shutdown()).await;
-    } else {
-        stream.get_mut().0.marking = Some(connection.clone());
-        let serving = http1::Builder::new()
-            .max_buf_size(limits.header_size.get())
-            .header_read_timeout(None)
-            .keep_alive(standing == Standing::Admitted)
-            .writev(false)
-            .serve_connection(TokioIo::new(&mut stream), service);
-        if connection.watch(pin!(serving), |serving| serving.graceful_shutdown()).await {
-            let _ =
-                timeout(limits.write_body_timeout.0, linger(stream.into_inner().0.stream, &front))
-                    .await;
-        }
+    };
+    if has_ended {
+        let _ = timeout(limits.write_body_timeout.0, linger(socket.stream, front)).await;
     }
 }
 
 /// Discards what the client is still sending. Closing on it would reset the connection, and a
 /// client that writes before it reads would get a broken pipe in place of its refusal.
-async fn linger(mut stream: TcpStream, front: &Front) {
+async fn linger(mut stream: impl AsyncRead + AsyncWrite + Unpin, front: &Front) {
     let _ = stream.shutdown().await;
     let mut discarded = vec![0; PIECE];
     while let Ok(Ok(1..)) = timeout(LINGER_PAUSE, stream.read(&mut discarded)).await
@@ -140,6 +119,57 @@ async fn linger(mut stream: TcpStream, front: &Front) {
 }
 
 impl Connection {
+    /// Says whether the connection ended by itself.
+    async fn serve_http1(self: &Arc<Self>, stream: impl AsyncRead + AsyncWrite + Unpin) -> bool {
+        let serving = http1::Builder::new()
+            .max_buf_size(self.front.service.config.limits.header_size.get())
+            .header_read_timeout(None)
+            .keep_alive(self.standing == Standing::Admitted)
+            .writev(false)
+            .serve_connection(TokioIo::new(stream), service_fn(|request| self.answer(request)));
+        self.watch(pin!(serving), |serving| serving.graceful_shutdown()).await
+    }
+
+    async fn serve_http2(self: &Arc<Self>, stream: impl AsyncRead + AsyncWrite + Unpin) {
+        let limits = &self.front.service.config.limits;
+        let serving = http2::Builder::new(TokioExecutor::new())
+            .max_concurrent_streams(limits.http2_streams.0)
+            .max_pending_accept_reset_streams(limits.http2_resets.get())
+            .max_local_error_reset_streams(limits.http2_resets.get())
+            .max_header_list_size(limits.header_size.0 as u32)
+            // What a stranger can make us buffer on one connection.
+            .initial_connection_window_size(256 << 10)
+            .initial_stream_window_size(256 << 10)
+            .serve_connection(TokioIo::new(stream), service_fn(|request| self.answer(request)));
+        self.watch(Box::pin(serving).as_mut(), |serving| serving.graceful_shutdown()).await;
+    }
+
+    fn answer(
+        self: &Arc<Self>,
+        request: Request<Incoming>,
+    ) -> impl Future<Output = Result<Response<Pieces>, Infallible>> + use<> {
+        let busy = Busy::new(self.clone());
+        let is_long = request.body().size_hint().upper().is_none_or(|length| length > PIECE as u64);
+        let may_close = is_long && request.version() < Version::HTTP_2;
+        let is_head = request.method() == Method::HEAD;
+        async move {
+            let Self { front, peer, standing, .. } = &*busy.0;
+            let mut response = routes::respond(front, request, *peer, *standing).await;
+            // A long body that is refused unread ends the connection; the client must know that.
+            if may_close && !response.status().is_success() {
+                response
+                    .headers_mut()
+                    .insert(header::CONNECTION, HeaderValue::from_static("close"));
+            }
+            // hyper leaves the body out in HTTP/1.1 only. In HTTP/2 it is a protocol error.
+            if is_head {
+                let length = std::mem::take(response.body_mut()).size_hint().lower();
+                response.headers_mut().insert(header::CONTENT_LENGTH, length.into());
+            }
+            Ok(response.map(|whole| Pieces::new(whole, &busy.0)))
+        }
+    }
+
     /// Drives `serving` until it ends, stalls, or has been idle too long. Says whether it ended
     /// by itself.
     async fn watch<F: Future<Output = hyper::Result<()>>>(
@@ -242,14 +272,14 @@ impl Body for Pieces {
     }
 }
 
-/// The socket beneath TLS.
-struct Socket {
-    stream: TcpStream,
+/// The socket, beneath TLS if there is any.
+struct Socket<S> {
+    stream: S,
     /// Set in HTTP/1.1, where bytes that arrive between requests begin the next one's head.
     marking: Option<Arc<Connection>>,
 }
 
-impl AsyncRead for Socket {
+impl<S: AsyncRead + Unpin> AsyncRead for Socket<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -263,7 +293,7 @@ impl AsyncRead for Socket {
     }
 }
 
-impl AsyncWrite for Socket {
+impl<S: AsyncWrite + Unpin> AsyncWrite for Socket<S> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,

@@ -1,20 +1,22 @@
 //! Accepting connections, up to the limits.
 
-use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
 use rustix::io::Errno;
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::Semaphore;
 use tokio_rustls::TlsAcceptor;
 
 use super::Front;
 use super::connection::{self, Standing};
-use crate::peer;
+use crate::address_pool::AddressPool;
+use crate::config::{Config, Listen, TlsSource};
+use crate::socket_file::SocketFile;
+use crate::{files, peer};
 
 const BACKLOG: u32 = 4096;
 
@@ -22,6 +24,95 @@ const BACKLOG: u32 = 4096;
 const APOLOGIES: usize = 32;
 
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(100);
+
+/// Where clients, or the proxy in front of them, connect.
+pub(crate) enum Listener {
+    Tcp(TcpListener),
+    Unix(SocketFile),
+}
+
+/// What becomes of each new connection.
+struct Admission {
+    /// Absent behind a proxy that ends TLS.
+    tls: Option<TlsAcceptor>,
+    front: Arc<Front>,
+    open: Arc<AddressPool>,
+    apologies: Arc<Semaphore>,
+}
+
+impl Listener {
+    /// Call it within a runtime. Also returns the address, with the port that 0 stood for.
+    pub fn bind(config: &Config) -> io::Result<(Self, Listen)> {
+        match &config.listen {
+            Listen::Tcp(address) => {
+                let listener = bind(*address)?;
+                let address = Listen::Tcp(listener.local_addr()?);
+                Ok((Self::Tcp(listener), address))
+            }
+            Listen::Unix(path) => {
+                files::create_directory(files::parent(path)).map_err(|error| error.source)?;
+                // The proxy runs as another user. `serve` checks which.
+                Ok((Self::Unix(SocketFile::bind(path, 0o666, "listen")?), config.listen.clone()))
+            }
+        }
+    }
+
+    /// Serves until it is dropped. Connections outlive it, and end as [`Front::draining`] tells
+    /// them.
+    pub async fn serve(self, tls: TlsAcceptor, front: Arc<Front>, open: Arc<AddressPool>) {
+        let (tls, allowed_uids) = match &front.service.config.tls.source {
+            TlsSource::Proxy(proxy) => (None, proxy.allowed_uids.clone()),
+            TlsSource::Files { .. } | TlsSource::Acme(_) => (Some(tls), Vec::new()),
+        };
+        let apologies = Arc::new(Semaphore::new(APOLOGIES));
+        let admission = Admission { tls, front, open, apologies };
+        let mut has_warned = false;
+        loop {
+            match &self {
+                Self::Tcp(listener) => {
+                    let (stream, address) = accept(|| listener.accept()).await;
+                    admission.admit(stream, address.ip().to_canonical());
+                }
+                Self::Unix(socket) => {
+                    let (stream, _) = accept(|| socket.listener.accept()).await;
+                    let Ok(uid) = stream.peer_cred().map(|peer| peer.uid()) else { continue };
+                    if allowed_uids.is_empty() || allowed_uids.contains(&uid) {
+                        admission.admit(stream, Ipv4Addr::LOCALHOST.into());
+                    } else if !std::mem::replace(&mut has_warned, true) {
+                        tracing::warn!(
+                            uid,
+                            "a user outside tls.proxy.allowed_uids was turned away"
+                        );
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Admission {
+    fn admit(&self, stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, peer: IpAddr) {
+        let (tls, front) = (self.tls.clone(), self.front.clone());
+        let is_proxy = tls.is_none() || peer::is_proxy(peer, &front.proxies);
+        if let Some(permit) = self.open.take((!is_proxy).then_some(peer)) {
+            let gauge = front.service.metrics.connections.clone();
+            gauge.increment(1);
+            tokio::spawn(async move {
+                connection::serve(stream, peer, tls, front, Standing::Admitted).await;
+                drop(permit);
+                gauge.decrement(1);
+            });
+            return;
+        }
+        front.service.metrics.connections_refused.increment(1);
+        if let Ok(permit) = self.apologies.clone().try_acquire_owned() {
+            tokio::spawn(async move {
+                connection::serve(stream, peer, tls, front, Standing::OverLimit).await;
+                drop(permit);
+            });
+        }
+    }
+}
 
 pub(crate) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = match if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() } {
@@ -41,40 +132,12 @@ pub(crate) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-/// Serves until it is dropped. Connections outlive it, and end as [`Front::draining`] tells them.
-pub(crate) async fn serve(
-    listener: TcpListener,
-    acceptor: TlsAcceptor,
-    front: Arc<Front>,
-    open: Arc<Open>,
-) {
-    let apologies = Arc::new(Semaphore::new(APOLOGIES));
-    loop {
-        let (stream, address) = accept(&listener).await;
-        let (acceptor, front) = (acceptor.clone(), front.clone());
-        if let Some(seat) = Seat::take(&open, address, &front) {
-            tokio::spawn(async move {
-                connection::serve(stream, address, acceptor, front, Standing::Admitted).await;
-                drop(seat);
-            });
-            continue;
-        }
-        front.service.metrics.connections_refused.increment(1);
-        if let Ok(permit) = apologies.clone().try_acquire_owned() {
-            tokio::spawn(async move {
-                connection::serve(stream, address, acceptor, front, Standing::OverLimit).await;
-                drop(permit);
-            });
-        }
-    }
-}
-
 /// The next connection. Running out of file descriptors neither ends this nor spins it.
-pub(super) async fn accept(listener: &TcpListener) -> (TcpStream, IpAddr) {
+pub(super) async fn accept<T, F: Future<Output = io::Result<T>>>(next: impl Fn() -> F) -> T {
     let mut warned = false;
     loop {
-        match listener.accept().await {
-            Ok((stream, address)) => return (stream, address.ip().to_canonical()),
+        match next().await {
+            Ok(connection) => return connection,
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 if !std::mem::replace(&mut warned, true) {
@@ -82,57 +145,6 @@ pub(super) async fn accept(listener: &TcpListener) -> (TcpStream, IpAddr) {
                 }
                 tokio::time::sleep(PAUSE_AFTER_ERROR).await;
             }
-        }
-    }
-}
-
-/// The open connections, in total and by address.
-pub(crate) struct Open {
-    counts: Mutex<(usize, HashMap<IpAddr, usize>)>,
-    most: usize,
-}
-
-impl Open {
-    pub fn new(most: usize) -> Self {
-        Self { counts: Mutex::default(), most }
-    }
-
-    pub fn total(&self) -> usize {
-        self.counts.lock().0
-    }
-}
-
-struct Seat {
-    open: Arc<Open>,
-    address: IpAddr,
-    gauge: metrics::Gauge,
-}
-
-impl Seat {
-    fn take(open: &Arc<Open>, peer: IpAddr, front: &Front) -> Option<Self> {
-        let address = peer::limited_as(peer);
-        let (total, by_address) = &mut *open.counts.lock();
-        let most_from_one = front.service.config.limits.address_connections.get();
-        let is_crowding = by_address.get(&address).is_some_and(|&count| count >= most_from_one);
-        if *total >= open.most || (is_crowding && !peer::is_proxy(peer, &front.proxies)) {
-            return None;
-        }
-        *total += 1;
-        *by_address.entry(address).or_default() += 1;
-        let gauge = front.service.metrics.connections.clone();
-        gauge.increment(1);
-        Some(Self { open: open.clone(), address, gauge })
-    }
-}
-
-impl Drop for Seat {
-    fn drop(&mut self) {
-        let (total, by_address) = &mut *self.open.counts.lock();
-        *total -= 1;
-        self.gauge.decrement(1);
-        match by_address.get_mut(&self.address) {
-            Some(count) if *count > 1 => *count -= 1,
-            _ => drop(by_address.remove(&self.address)),
         }
     }
 }

@@ -21,7 +21,7 @@ const CONNECTION_LIFE: Duration = Duration::from_secs(10);
 pub(crate) async fn serve(listener: TcpListener, front: Arc<Front>) {
     let seats = Arc::new(Semaphore::new(CONNECTIONS));
     while let Ok(seat) = seats.clone().acquire_owned().await {
-        let ((stream, _), front) = (listener::accept(&listener).await, front.clone());
+        let ((stream, _), front) = (listener::accept(|| listener.accept()).await, front.clone());
         tokio::spawn(async move {
             let service = service_fn(|request: http::Request<_>| {
                 std::future::ready(Ok::<_, Infallible>(respond(&front, request.uri().path())))
@@ -41,11 +41,11 @@ fn respond(front: &Front, path: &str) -> Response {
         "/metrics" => {
             metrics.address_limiter.set(front.address_limiter.in_use() as f64);
             metrics.account_limiter.set(service.limiter_slots() as f64);
-            metrics.ready.set(u8::from(service.is_ready()));
+            metrics.ready.set(u8::from(front.is_ready()));
             return with_type(metrics.render().into(), "text/plain; version=0.0.4; charset=utf-8");
         }
         "/healthz" => (StatusCode::OK, "alive\n"),
-        "/readyz" if service.is_ready() && !front.draining.load(Relaxed) => {
+        "/readyz" if front.is_ready() && !front.draining.load(Relaxed) => {
             (StatusCode::OK, "ready\n")
         }
         "/readyz" => (StatusCode::SERVICE_UNAVAILABLE, "not ready; the daemon's log says why\n"),

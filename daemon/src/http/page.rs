@@ -40,6 +40,7 @@ pub(super) fn asset(request: &Parts) -> Option<Response> {
         "/page/key.js" => (SCRIPT, include_str!("../../page/key.js")),
         "/page/korean.js" => (SCRIPT, include_str!("../../page/korean.js")),
         "/page/main.js" => (SCRIPT, include_str!("../../page/main.js")),
+        "/page/primes.js" => (SCRIPT, include_str!("../../page/primes.js")),
         "/page/screen.js" => (SCRIPT, include_str!("../../page/screen.js")),
         "/page/server.js" => (SCRIPT, include_str!("../../page/server.js")),
         "/page/words.js" => (SCRIPT, include_str!("../../page/words.js")),

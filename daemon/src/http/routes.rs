@@ -17,8 +17,8 @@ use super::connection::Standing;
 use super::response::{self, Response};
 use super::room::Room;
 use super::{Front, body, page};
+use crate::json;
 use crate::service::{CardRequest, EmergencyRequest, Refusal, Sealed, Service};
-use crate::{json, peer};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Route {
@@ -74,7 +74,7 @@ pub(super) async fn respond(
     let path = request.uri().path();
     let known = front.routes.iter().find(|(_, known, _)| *known == path);
     let (route, label, metrics) = known.unwrap_or(&front.routes[front.routes.len() - 1]);
-    let address = peer::client_address(peer, request.headers(), &front.proxies);
+    let address = front.client_address(peer, request.headers());
 
     let outcome = match admit(front, *route, &request, address, standing) {
         Ok(()) => dispatch(front, *route, request, address).await,
@@ -113,7 +113,7 @@ fn admit(
         let detail = "There are too many connections. Close some, or try again shortly.";
         return Err(Refusal::rate_limited(detail, Duration::from_secs(1)));
     }
-    front.address_limiter.check(peer::limited_as(address)).map_err(|wait| {
+    front.address_limiter.check(address).map_err(|wait| {
         Refusal::rate_limited("This address is making requests too quickly.", wait)
     })?;
     let limits = &front.service.config.limits;

@@ -1,6 +1,7 @@
 //! Argon2id for emergency answers, on a few low-priority threads of its own, so that no number
 //! of strangers can slow a retrieval.
 
+use std::net::IpAddr;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -8,10 +9,11 @@ use apgs_protocol::message::ChosenQuestion;
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 use parking_lot::Mutex;
 use subtle::ConstantTimeEq;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::oneshot;
 use zeroize::Zeroizing;
 
 use super::Refusal;
+use crate::address_pool::{AddressPool, Permit};
 use crate::table::AnswerHash;
 
 const MEMORY_KIB: u32 = 19 * 1024;
@@ -22,17 +24,17 @@ type Job = Box<dyn FnOnce() + Send>;
 
 pub(super) struct AnswerHashers {
     jobs: mpsc::Sender<Job>,
-    places: Arc<Semaphore>,
+    places: Arc<AddressPool>,
 }
 
 /// A place in the queue. It is taken first, so that a busy server costs nobody a try.
 pub(super) struct Place {
     jobs: mpsc::Sender<Job>,
-    _permit: OwnedSemaphorePermit,
+    _permit: Permit,
 }
 
 impl AnswerHashers {
-    pub fn start(threads: usize, places: usize) -> std::io::Result<Self> {
+    pub fn start(threads: usize, places: u32) -> std::io::Result<Self> {
         let (jobs, queue) = mpsc::channel::<Job>();
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..threads {
@@ -46,13 +48,13 @@ impl AnswerHashers {
                 }
             })?;
         }
-        Ok(Self { jobs, places: Arc::new(Semaphore::new(places)) })
+        Ok(Self { jobs, places: AddressPool::new(places, places.div_ceil(4)) })
     }
 
-    pub fn reserve(&self) -> Result<Place, Refusal> {
-        let permit = self.places.clone().try_acquire_owned();
+    pub fn reserve(&self, address: IpAddr) -> Result<Place, Refusal> {
+        let permit = self.places.take(Some(address));
         let permit =
-            permit.map_err(|_| Refusal::unavailable().retry_after(Duration::from_secs(2)))?;
+            permit.ok_or_else(|| Refusal::unavailable().retry_after(Duration::from_secs(2)))?;
         Ok(Place { jobs: self.jobs.clone(), _permit: permit })
     }
 }

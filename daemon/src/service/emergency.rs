@@ -133,7 +133,7 @@ impl Service {
         // A signature cannot be guessed, so without a question there are no tries to count.
         let mut is_answered = true;
         if let Some(question) = question {
-            let place = self.hashers.reserve()?;
+            let place = self.hashers.reserve(request.address)?;
             let has_own_tries = match &profile {
                 Some(profile) if is_signed => {
                     let account = self.table.get::<Account>(profile.account).await?;
@@ -189,20 +189,18 @@ impl Service {
             );
             return self.take(Scope::SignedEmergencies, &[limit]).await;
         }
-        let for_address = self.config.limits.address_emergencies_per_day.0;
-        let limits = [
-            Limit::address(
-                address,
-                for_address,
-                "This address has had its tries today. The recovery key gets past that.",
-            ),
-            Limit::number(
-                phone,
-                TRIES_PER_DAY,
-                "This number has had its five tries today. The recovery key gets past that.",
-            ),
-        ];
-        self.take(Scope::Emergencies, &limits).await
+        let for_address = Limit::address(
+            address,
+            self.config.limits.address_emergencies_per_day.0,
+            None,
+            "This address has had its tries today. The recovery key gets past that.",
+        );
+        let for_number = Limit::number(
+            phone,
+            TRIES_PER_DAY,
+            "This number has had its five tries today. The recovery key gets past that.",
+        );
+        self.take(Scope::Emergencies, &for_address.chain([for_number]).collect::<Vec<_>>()).await
     }
 }
 

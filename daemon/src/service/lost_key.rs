@@ -36,7 +36,7 @@ impl Service {
         if code.phone != profile.phone {
             return Err(unverified());
         }
-        let place = self.hashers.reserve()?;
+        let place = self.hashers.reserve(session.address)?;
         self.take_try(&profile.phone, session.address, false).await?;
         if !place.matches(question, Some(&profile.answer)).await? {
             let detail = "The question or its answer is wrong. A number has five tries a day.";

@@ -23,7 +23,9 @@ impl Service {
             return Err(Refusal::new(Code::Invalid, "Name something to change."));
         }
         let answer = match question {
-            Some(question) => Some(self.hashers.reserve()?.hash_new(question).await?),
+            Some(question) => {
+                Some(self.hashers.reserve(session.address)?.hash_new(question).await?)
+            }
             None => None,
         };
 

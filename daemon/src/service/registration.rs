@@ -36,12 +36,13 @@ impl Service {
         if self.table.store().health() == Health::NearlyFull {
             return Err(StoreError::Full.into());
         }
-        let limits = [
-            Limit::address(
-                address,
-                sms.codes_per_address_per_day.0,
-                "This address has had its codes for today.",
-            ),
+        let for_address = Limit::address(
+            address,
+            sms.codes_per_address_per_day.0,
+            Some(sms.codes_per_day.0),
+            "This address has had its codes for today.",
+        );
+        let others = [
             Limit::number(
                 &phone,
                 sms.codes_per_number_per_day.0,
@@ -53,6 +54,7 @@ impl Service {
                 "The service has sent all its codes for today.",
             ),
         ];
+        let limits: Vec<_> = for_address.chain(others).collect();
         self.take(Scope::Codes, &limits).await?;
 
         let verification = Verification::from(rand::random::<[u8; 16]>());
@@ -131,7 +133,7 @@ impl Service {
         let key = self.account_key(&keys.card_id);
         self.ensure_card_is_free(key).await?;
         self.confirmed_code_of_free_number(&verification).await?;
-        let answer = self.hashers.reserve()?.hash_new(question).await?;
+        let answer = self.hashers.reserve(address)?.hash_new(question).await?;
 
         // Again, held: a retry may have overtaken this request while the answer was hashed.
         let _hold = self.table.store().hold(&self.code_key(&verification)).await?;

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::{Refusal, Service};
-use crate::peer::limited_as;
+use crate::peer::{self, Width};
 use crate::phone::PhoneNumber;
 use crate::store::{Key, StoreError};
 use crate::table::{DailyCount, Stored, Tally};
@@ -40,8 +40,21 @@ impl Limit {
         Self::named(phone.expose().as_bytes(), most, reached)
     }
 
-    pub fn address(address: IpAddr, most: u32, reached: &'static str) -> Self {
-        Self::named(limited_as(address).to_string().as_bytes(), most, reached)
+    /// The limits of an address and of the IPv6 networks around it. `all` is everybody's limit.
+    pub fn address(
+        address: IpAddr,
+        most: u32,
+        all: Option<u32>,
+        reached: &'static str,
+    ) -> impl Iterator<Item = Self> {
+        peer::networks(address).map(move |(network, width)| {
+            // Stored counts of single addresses are named without a prefix length.
+            let name = match width {
+                Width::Address => network.addr().to_string(),
+                Width::Ipv6Prefix56 | Width::Ipv6Prefix48 => network.to_string(),
+            };
+            Self::named(name.as_bytes(), width.share(most, all), reached)
+        })
     }
 }
 

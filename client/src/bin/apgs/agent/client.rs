@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use apgs::Home;
 use apgs::card::CardLocation;
 use apgs::error::FileError;
+use apgs::transport::ProxySetting;
 use apgs_protocol::derivation::Identity;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -56,7 +57,8 @@ pub fn unlock(home: &Home, identity: &Identity, policy: &Policy) -> Result<Statu
         confirm_with: policy.confirm.then(Pinentry::for_confirming).transpose()?,
     });
     let (secret, stretched) = (identity.secret().clone(), identity.stretched().clone());
-    let message = WithKeys { version: VERSION, request, secret, stretched };
+    let proxy = ProxySetting::from_env();
+    let message = WithKeys { version: VERSION, request, proxy, secret, stretched };
     let (deadline, mut started) = (Instant::now() + PATIENCE, None);
     while Instant::now() < deadline {
         match Connection::to_this_version(home)?.map(|agent| agent.exchange(&message)) {
@@ -159,7 +161,7 @@ impl Connection {
 }
 
 fn envelope(request: Request) -> Envelope<Request> {
-    Envelope { version: VERSION, request }
+    Envelope { version: VERSION, request, proxy: ProxySetting::from_env() }
 }
 
 fn receive<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {

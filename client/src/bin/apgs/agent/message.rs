@@ -1,5 +1,6 @@
 //! What passes over the agent's socket: its greeting, one request, and the reply.
 
+use apgs::transport::ProxySetting;
 use apgs_protocol::derivation::{CardSecret, Stretched};
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +25,9 @@ pub struct Version {
 pub struct Envelope<R> {
     pub version: u32,
     pub request: R,
+    /// The caller's, since the agent's own environment may name none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proxy: Option<ProxySetting>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +51,8 @@ pub enum Request {
 pub struct WithKeys<R> {
     pub version: u32,
     pub request: R,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proxy: Option<ProxySetting>,
     pub secret: CardSecret,
     pub stretched: Stretched,
 }

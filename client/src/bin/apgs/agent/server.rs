@@ -9,6 +9,7 @@ use std::{process, thread};
 
 use apgs::Home;
 use apgs::error::FileError;
+use apgs::transport::ProxySetting;
 use apgs_protocol::text::printable;
 use serde::Serialize;
 use serde::de::IgnoredAny;
@@ -39,6 +40,7 @@ struct Agent {
 struct Caller {
     stream: UnixStream,
     pid: i32,
+    proxy: Option<ProxySetting>,
 }
 
 /// Serves until the agent locks. One that a command has started ends if it is not unlocked soon.
@@ -85,12 +87,13 @@ impl Agent {
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
         frame::write(&stream, &Version { version: VERSION })?;
-        let caller = Caller { stream, pid: peer.pid };
+        let mut caller = Caller { stream, pid: peer.pid, proxy: None };
         let json = frame::read(&caller.stream, MAX_REQUEST_LEN).inspect_err(|error| {
             if error.kind() == ErrorKind::InvalidData {
                 caller.reply::<()>(Err(Problem::new(Kind::Usage, error)));
             }
         })?;
+        caller.proxy = proxy_in(&json);
         match &parse(&json) {
             Err(problem) => caller.reply::<()>(Err(problem.clone())),
             Ok(Request::Lock) => self.lock(|| caller.reply(Ok(()))),
@@ -112,7 +115,8 @@ impl Agent {
             return Err(Problem::new(Kind::AlreadyUnlocked, "the agent is already unlocked"));
         }
         let agent = self.clone();
-        let unlocked = Unlocked::new(&self.home, unlock, json, move || agent.lock(|| ()))?;
+        let unlocked =
+            Unlocked::new(&self.home, unlock, json, proxy_in(json), move || agent.lock(|| ()))?;
         state.insert(unlocked).status().ok_or_else(|| {
             Problem::new(Kind::Usage, "the agent's time is already over; allow it a second or more")
         })
@@ -156,7 +160,7 @@ impl Agent {
                 return Err(Problem::new(Kind::Declined, "this use of the agent was not allowed"));
             }
         }
-        Ok(self.state().as_mut().ok_or_else(locked)?.lend(O::SHOWS_PASSWORD))
+        Ok(self.state().as_mut().ok_or_else(locked)?.lend(O::SHOWS_PASSWORD, caller.proxy.as_ref()))
     }
 
     fn status(&self) -> Option<Status> {
@@ -207,6 +211,10 @@ fn parse(json: &[u8]) -> Result<Request, Problem> {
             format_args!("the agent speaks version {VERSION}, not {version}; run `apgs lock`"),
         )),
     }
+}
+
+fn proxy_in(json: &[u8]) -> Option<ProxySetting> {
+    serde_json::from_slice::<Envelope<IgnoredAny>>(json).ok()?.proxy
 }
 
 fn locked() -> Problem {

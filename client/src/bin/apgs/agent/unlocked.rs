@@ -1,8 +1,9 @@
 //! What an unlocked agent holds, and how one operation uses it.
 
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 
-use apgs::{Home, Server, Session};
+use apgs::transport::{Https, ProxySetting};
+use apgs::{Address, Home, Server, Session};
 use apgs_protocol::derivation::Identity;
 
 use super::keys::Keys;
@@ -19,6 +20,8 @@ pub struct Unlocked {
     timer: Timer,
     /// Kept for its connection and its certificates.
     server: Server,
+    /// What `server` is reached through: the proxy of the unlock, or else the agent's own.
+    proxy: Option<ProxySetting>,
     locks_on: Vec<Event>,
     pub confirm_with: Option<Pinentry>,
 }
@@ -35,6 +38,7 @@ impl Unlocked {
         home: &Home,
         unlock: &Unlock,
         json: &[u8],
+        proxy: Option<ProxySetting>,
         lock: impl Fn() + Clone + Send + 'static,
     ) -> Result<Self> {
         let Unlock { policy, reader, confirm_with } = unlock;
@@ -43,7 +47,8 @@ impl Unlocked {
             let cause = format!("the agent can't open the terminal to confirm on: {error}");
             Problem::new(Kind::Usage, cause)
         })?;
-        let server = Server::new(home.address()?);
+        let proxy = proxy.or_else(ProxySetting::from_env);
+        let server = server_through(home.address()?, proxy.as_ref());
         let timer = Timer::start(policy)?;
         let mut locks_on = vec![Event::Sleep, Event::ScreenLock];
         locks_on.retain(|&event| policy.locks_on(event));
@@ -57,7 +62,7 @@ impl Unlocked {
             locks_on.retain(|&event| event != Event::ScreenLock);
         }
         let keys = Keys::read(json)?;
-        Ok(Self { keys, timer, server, locks_on, confirm_with })
+        Ok(Self { keys, timer, server, proxy, locks_on, confirm_with })
     }
 
     /// None once it is time to lock.
@@ -73,12 +78,21 @@ impl Unlocked {
         })
     }
 
-    pub fn lend(&mut self, is_for_password: bool) -> Loan {
+    /// A caller that names a proxy is served through it.
+    pub fn lend(&mut self, is_for_password: bool, proxy: Option<&ProxySetting>) -> Loan {
         if is_for_password {
             self.timer.note_use();
         }
-        Loan { identity: self.keys.identity(), server: self.server.clone() }
+        let server = match proxy.filter(|&proxy| Some(proxy) != self.proxy.as_ref()) {
+            Some(other) => server_through(self.server.address().clone(), Some(other)),
+            None => self.server.clone(),
+        };
+        Loan { identity: self.keys.identity(), server }
     }
+}
+
+fn server_through(address: Address, proxy: Option<&ProxySetting>) -> Server {
+    Server::with_transport(address.clone(), Arc::new(Https::through(address, proxy.cloned())))
 }
 
 impl Loan {
