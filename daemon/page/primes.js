@@ -13,17 +13,18 @@ const SEQUENCE = 0x30;
  * @returns {Uint8Array<ArrayBuffer>}
  */
 export function withLargerPrimeFirst(pkcs8) {
-  const [version, algorithm, key, ...attributes] = sequenceIn(pkcs8);
-  const fields = key?.tag === OCTET_STRING ? sequenceIn(key.body) : [];
-  if (fields.length !== 9) return pkcs8;
-  const [keyVersion, n, e, d, p, q, dp, dq] = fields;
+  const outer = sequenceIn(pkcs8);
+  const fields = outer[2]?.tag === OCTET_STRING ? sequenceIn(outer[2].body) : [];
+  // The version, n, e and d come before these, and the coefficient after.
+  const [p, q, dp, dq] = fields.slice(4);
+  if (fields.length !== 9 || !p || !q || !dp || !dq) return pkcs8;
   const [smaller, larger] = [valueOf(p), valueOf(q)];
   if (smaller >= larger) return pkcs8;
 
   const coefficient = integer(inverse(smaller, larger));
-  const ordered = joined(SEQUENCE, [keyVersion, n, e, d, q, p, dq, dp, coefficient]);
+  const ordered = joined(SEQUENCE, [...fields.slice(0, 4), q, p, dq, dp, coefficient]);
   const wrapped = joined(OCTET_STRING, [ordered]);
-  const whole = joined(SEQUENCE, [version, algorithm, wrapped, ...attributes]);
+  const whole = joined(SEQUENCE, [...outer.slice(0, 2), wrapped, ...outer.slice(3)]);
   const der = encode(whole);
   for (const { body } of [coefficient, ordered, wrapped, whole]) body.fill(0);
   return der;
@@ -46,12 +47,12 @@ function sequenceIn(bytes) {
 function elementsIn(bytes) {
   const elements = [];
   for (let at = 0; at < bytes.length; ) {
-    const [tag, size] = bytes.subarray(at);
+    const [tag = 0, size = 0] = bytes.subarray(at);
     const start = at + 2 + (size < 0x80 ? 0 : size - 0x80);
     const digits = bytes.subarray(at + 2, start);
     const length = size < 0x80 ? size : digits.reduce((sum, digit) => sum * 256 + digit, 0);
     at = start + length;
-    if (!(at <= bytes.length) || length > 4096) return [];
+    if (at > bytes.length || length > 4096) return [];
     elements.push({ tag, body: bytes.subarray(start, at) });
   }
   return elements;
@@ -89,11 +90,10 @@ function valueOf({ body }) {
  * @returns {Element}
  */
 function integer(value) {
-  const bytes = [Number(value & 0xffn)];
-  // It goes on until the top bit is clear, which would be a minus sign.
-  for (let rest = value >> 8n; rest > 0n || bytes[0] >= 0x80; rest >>= 8n) {
-    bytes.unshift(Number(rest & 0xffn));
-  }
+  const bytes = [];
+  for (let rest = value; rest > 0n; rest >>= 8n) bytes.unshift(Number(rest & 0xffn));
+  // A top bit that is set would be a minus sign.
+  if ((bytes[0] ?? 0x80) >= 0x80) bytes.unshift(0);
   return { tag: INTEGER, body: Uint8Array.from(bytes) };
 }
 
