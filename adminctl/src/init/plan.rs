@@ -190,9 +190,9 @@ impl Draft<'_> {
                 (None, Some(file)) => files::read_text(file)?,
                 (None, None) => return Err(usage("--mail-user needs --mail-password-file")),
             };
-            self.add("mail-password", password, SECRET);
+            self.add("mail-secret", password, SECRET);
             self.template.set("mail", "user", user)?;
-            self.template.set("mail", "password_file", "mail-password")?;
+            self.template.set("mail", "password_file", "mail-secret")?;
         }
         self.copy_ca(options.mail_ca.as_deref(), "mail", "mail-ca.pem")
     }

@@ -114,7 +114,7 @@ fn on_a_terminal_it_asks_until_each_answer_will_do() {
     // This configuration names Let's Encrypt, so no daemon may run with it.
     assert_eq!(daemon.config().public_host().unwrap(), "xn--bcher-kva.example");
     assert_eq!(region(&daemon).unwrap(), "AT");
-    assert_eq!(mode(&daemon, "mail-password"), 0o600);
+    assert_eq!(mode(&daemon, "mail-secret"), 0o600);
     daemon.admin(&["config", "check"]).exits(0, "is good");
 }
 
