@@ -179,3 +179,8 @@ impl ResolvesServerCert for Certificates {
         }
     }
 }
+
+/// P-256. rcgen's own choice is P-384, whose signature would slow every handshake.
+pub(crate) fn new_key_pair() -> Result<rcgen::KeyPair, rcgen::Error> {
+    rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)
+}

@@ -5,7 +5,7 @@ use instant_acme::{
     Account, AuthorizationStatus, ChallengeType, Error, Identifier, NewAccount, NewOrder, Order,
     OrderStatus, Problem, RetryPolicy,
 };
-use rcgen::{CertificateParams, CustomExtension, DistinguishedName, KeyPair};
+use rcgen::{CertificateParams, CustomExtension, DistinguishedName};
 use rustls::crypto::aws_lc_rs::sign::any_ecdsa_type;
 use rustls::pki_types::PrivatePkcs8KeyDer;
 use rustls::sign::CertifiedKey;
@@ -15,7 +15,7 @@ use super::LONGEST_ATTEMPT;
 use super::https::Https;
 use crate::config::Acme;
 use crate::files::FileError;
-use crate::tls::{Certificates, Pem};
+use crate::tls::{Certificates, Pem, new_key_pair};
 
 const POLLING: RetryPolicy = RetryPolicy::new().backoff(1.5).timeout(LONGEST_ATTEMPT);
 const LONGEST_DETAIL: usize = 500;
@@ -53,7 +53,7 @@ pub(super) async fn run(
     let mut order = order?;
     prove_control(&mut order, domain, certificates).await?;
 
-    let key = KeyPair::generate()?;
+    let key = new_key_pair()?;
     order.finalize_csr(parameters(domain)?.serialize_request(&key)?.der()).await?;
     let chain = order.poll_certificate(&POLLING).await?;
     Ok(Pem { chain: chain.into(), key: key.serialize_pem().into() })
@@ -117,7 +117,7 @@ async fn prove_control(
 
 /// RFC 8737's certificate, which shows the CA that this server holds the account's key.
 fn challenge_certificate(domain: &str, digest: &[u8]) -> Result<CertifiedKey, OrderError> {
-    let (mut parameters, key) = (parameters(domain)?, KeyPair::generate()?);
+    let (mut parameters, key) = (parameters(domain)?, new_key_pair()?);
     parameters.custom_extensions = vec![CustomExtension::new_acme_identifier(digest)];
     let chain = vec![parameters.self_signed(&key)?.der().clone()];
     let signer = any_ecdsa_type(&PrivatePkcs8KeyDer::from(key.serialize_der()).into());

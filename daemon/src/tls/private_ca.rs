@@ -9,6 +9,7 @@ use rcgen::{
 };
 use zeroize::Zeroizing;
 
+use super::new_key_pair;
 use crate::clock::Clock;
 
 const DAY: Duration = Duration::from_hours(24);
@@ -24,7 +25,7 @@ pub struct PrivateCa {
 
 /// A new private key, as PEM.
 pub fn new_key() -> Result<Zeroizing<String>, rcgen::Error> {
-    Ok(KeyPair::generate()?.serialize_pem().into())
+    Ok(new_key_pair()?.serialize_pem().into())
 }
 
 impl PrivateCa {
