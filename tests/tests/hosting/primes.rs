@@ -36,6 +36,7 @@ fn the_page_orders_an_old_keys_primes_before_webcrypto_sees_them() {
 
     let browser = Browser::start("en", 1000);
     browser.open(&daemon.url());
+    browser.click("#go-recover");
     browser.evaluate(
         "(window.imported = [], crypto.subtle.importKey = function (format, bytes, ...rest) {
             if (format === 'pkcs8') imported.push([...bytes]);
