@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use apgs_core::attachment;
 pub use apgs_core::error::{EntryProblem, Refusal};
 use apgs_core::wording::quoted;
 use apgs_core::{Error as Core, PlatformError, UnfitPassphrase};
@@ -135,6 +136,12 @@ impl From<EntryProblem> for Error {
     }
 }
 
+impl From<attachment::Problem> for Error {
+    fn from(problem: attachment::Problem) -> Self {
+        Self::Entry(EntryProblem::Attachment(problem))
+    }
+}
+
 impl From<EntryError> for Error {
     fn from(error: EntryError) -> Self {
         Core::from(error).into()
@@ -205,6 +212,12 @@ fn with_remedy(problem: &EntryProblem) -> String {
             "{problem}; remove the alias with `apgs remove`, or bring its entry back with `apgs \
              history`"
         ),
+        EntryProblem::Attachment(attachment::Problem::Missing(..)) => {
+            format!("{problem}; add --set to store one, or --history to see earlier ones")
+        }
+        EntryProblem::Attachment(attachment::Problem::LeftBehind(..)) => {
+            format!("{problem}; see `apgs reattach`")
+        }
         _ => problem.to_string(),
     }
 }

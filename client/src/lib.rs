@@ -45,8 +45,8 @@ pub mod transport;
 #[doc(hidden)]
 pub use apgs_core::wording;
 pub use apgs_core::{
-    Batch, Found, History, Query, Role, Safeguards, Survey, UnfitPassphrase, Unreadable, Version,
-    check_passphrase,
+    Batch, Found, History, Holder, Query, Role, Safeguards, Shortfall, Survey, UnfitPassphrase,
+    Unreadable, Version, attachment, check_passphrase, otp,
 };
 pub use apgs_protocol as protocol;
 

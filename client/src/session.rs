@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
-use apgs_core::{Batch, Found, History, Query, Safeguards, Survey, Unreadable, Version};
+use apgs_core::attachment::{Attachment, Kind};
+use apgs_core::otp::Code;
+use apgs_core::{
+    Batch, Found, History, Holder, Query, Safeguards, Shortfall, Survey, Unreadable, Version,
+};
 use apgs_protocol::derivation::{CardSecret, Identity, Passphrase};
 use apgs_protocol::entry::{Contents, Entry, Slot};
 use apgs_protocol::format::{Format, Password};
@@ -107,6 +111,15 @@ impl Session {
         fn remove(seen: &Found) -> ();
         fn remove_dangling_alias(site: &SiteName, login: &Login) -> ();
 
+        fn attachment(query: &Query, kind: Kind) -> Attachment;
+        fn one_time_code(query: &Query) -> (Attachment, Code);
+        fn set_attachment(query: &Query, kind: Kind, text: &str) -> Holder;
+        fn remove_attachment(query: &Query, kind: Kind) -> Holder;
+        fn reattach(seen: &[Attachment], query: &Query) -> ();
+        fn attachments_of(entry: &Entry) -> Vec<Attachment>;
+        fn find_alone(query: &Query) -> Vec<Attachment>;
+        fn move_alone(seen: &[Attachment], site: Option<&SiteName>) -> ();
+
         fn survey_names() -> Survey<Contents>;
         fn survey_entries() -> Survey<Entry>;
         fn find_unreadable(query: &Query) -> Vec<Unreadable>;
@@ -115,6 +128,10 @@ impl Session {
         fn history(
             query: &Query, secret: Option<CardSecret>, passphrase: Option<&Passphrase>
         ) -> History;
+        fn attachment_history(
+            query: &Query, kind: Kind, secret: Option<CardSecret>, passphrase: Option<&Passphrase>
+        ) -> History;
+        fn restore_attachment(history: &History, kind: Kind, version: &Version) -> Holder;
         fn restore_version(history: &History, version: &Version) -> ();
 
         fn account() -> AccountState;
@@ -126,6 +143,15 @@ impl Session {
         fn change_question(question: &ChosenQuestion) -> ();
         fn change_recovery_key(kit: &Kit) -> ();
         fn change_passphrase(new: Passphrase, progress: impl FnMut(usize, usize)) -> ();
+    }
+
+    /// See [`apgs_core::Session::shortfall`].
+    pub fn shortfall<T>(
+        &mut self,
+        survey: &Survey<T>,
+        batch: &Batch,
+    ) -> Result<Option<Shortfall>, Error> {
+        Ok(self.core.shortfall(survey, batch)?)
     }
 
     /// Has `plan` read through the session and fill a batch, then writes the batch. `plan` may run

@@ -6,6 +6,7 @@ use apgs_protocol::recovery::RecoveryError;
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text::printable;
 
+use crate::attachment;
 use crate::session::Unreadable;
 use crate::strength::UnfitPassphrase;
 use crate::wording::{duration, entry_name, listed, quoted};
@@ -99,6 +100,12 @@ impl From<EntryError> for Error {
             EntryError::Newer => EntryProblem::Newer.into(),
             forged => Self::misbehaving(forged),
         }
+    }
+}
+
+impl From<attachment::Problem> for Error {
+    fn from(problem: attachment::Problem) -> Self {
+        EntryProblem::Attachment(problem).into()
     }
 }
 
@@ -201,6 +208,12 @@ pub enum EntryProblem {
     /// This many entries, or records of them, give no password, and are in the way.
     #[error("some entries can't be opened, so nothing was done: {0} in all")]
     UnreadableCount(usize),
+    /// A note or a seed can't be shown or stored.
+    #[error(transparent)]
+    Attachment(attachment::Problem),
+    /// The site is not in its canonical spelling, and is a name under which attachments are stored.
+    #[error("that name is kept for notes and seeds; give the site as it is typed")]
+    ReservedName,
 }
 
 /// Something from before that setting up an account would overwrite.

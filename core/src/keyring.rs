@@ -4,9 +4,16 @@
 use apgs_protocol::derivation::{Identity, WriteKey};
 use apgs_protocol::undo::{self, Epoch};
 
+#[derive(Clone)]
 pub(crate) struct Keyring {
     known: Vec<(WriteKey, Identity)>,
     epochs: Vec<Epoch>,
+}
+
+impl std::fmt::Debug for Keyring {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Keyring(..)")
+    }
 }
 
 impl Keyring {

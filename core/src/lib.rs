@@ -7,10 +7,12 @@
 #![warn(missing_docs, clippy::unwrap_used, clippy::panic)]
 #![deny(clippy::disallowed_types, clippy::disallowed_methods, clippy::disallowed_macros)]
 
+pub mod attachment;
 mod card;
 pub mod error;
 mod keyring;
 mod kit;
+pub mod otp;
 mod parents;
 pub mod registration;
 mod restore;
@@ -37,7 +39,8 @@ pub use self::runtime::Runtime;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{
-    Batch, Found, History, Notice, Query, Role, Safeguards, Session, Survey, Unreadable, Version,
+    Batch, Found, History, Holder, Notice, Query, Role, Safeguards, Session, Shortfall, Survey,
+    Unreadable, Version,
 };
 pub use self::settings::Settings;
 pub use self::store::{JournalStore, KeysLock, Setup, Store};

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 /// What the core would otherwise take from the operating system.
 pub trait Runtime: Send + Sync {
-    /// The time. It decides only whether a warning is given.
+    /// The time. One-time codes follow it, and it decides whether some warnings are given.
     fn seconds_since_1970(&self) -> u64;
 
     /// Returns after `span`. The core waits only between attempts at a request.

@@ -1,12 +1,16 @@
 //! An account, opened with its card and passphrase.
 
 mod account;
+mod attachment_history;
+mod attachments;
 mod change;
 mod entries;
+mod following;
 mod history;
 mod links;
 mod lost_key;
 mod rekey;
+mod room;
 mod unreadable;
 
 use std::sync::Arc;
@@ -22,9 +26,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use self::account::Safeguards;
+pub use self::attachments::Holder;
 pub use self::entries::{Batch, Found, Query};
 pub use self::history::{History, Role, Version};
 pub(crate) use self::history::{following_page, without_window};
+pub use self::room::Shortfall;
 pub(crate) use self::unreadable::open_whole;
 pub use self::unreadable::{Survey, Unreadable};
 use crate::card::Card;

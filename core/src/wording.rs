@@ -3,12 +3,19 @@
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text::printable;
 
+use crate::attachment::Attachment;
+
 /// `example.com (alice)`, safe to print.
 pub fn entry_name(site: &SiteName, login: &Login) -> String {
     match login.as_str() {
         "" => printable(site.as_str()),
         login => printable(&format!("{site} ({login})")),
     }
+}
+
+/// `note and one-time-code seed`.
+pub fn kinds(attachments: &[Attachment]) -> String {
+    attachments.iter().map(|it| it.kind.to_string()).collect::<Vec<_>>().join(" and ")
 }
 
 /// Seconds in the unit that suits them, rounded up.

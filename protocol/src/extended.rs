@@ -96,6 +96,18 @@ pub struct AccountDetails {
     /// Absent if the server is from before the undo window.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub safeguards: Option<Safeguards>,
+    /// Absent if the server is too old to tell.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limits: Option<Limits>,
+}
+
+/// How much an account may hold.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Limits {
+    /// How many entries it may make.
+    pub max_entries: u32,
+    /// How many bytes their blobs may have.
+    pub max_size: u64,
 }
 
 /// What stands between an account and a thief or an accident.

@@ -38,7 +38,7 @@ impl Session {
 
     /// The account's state with its safeguards, in one request.
     pub fn account_with_safeguards(&mut self) -> Result<(AccountState, Safeguards), Error> {
-        let AccountDetails { state, safeguards } = self.details()?;
+        let AccountDetails { state, safeguards, .. } = self.details()?;
         let told = safeguards.unwrap_or_default();
         let safeguards = Safeguards {
             undo_window: told.undo_window,

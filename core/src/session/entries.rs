@@ -10,6 +10,7 @@ use apgs_protocol::reply::Done;
 use apgs_protocol::site::{Login, SiteName};
 
 use super::Session;
+use crate::attachment::is_reserved;
 use crate::error::{EntryProblem, Error};
 use crate::parents::with_parents;
 
@@ -66,8 +67,8 @@ pub struct Found {
 /// Changes that take effect together: the removals, then the entries to store.
 #[derive(Debug, Default)]
 pub struct Batch {
-    put: Vec<Entry>,
-    remove: Vec<(SiteName, Login)>,
+    pub(super) put: Vec<Entry>,
+    pub(super) remove: Vec<(SiteName, Login)>,
 }
 
 impl Batch {
@@ -191,10 +192,8 @@ impl Session {
         sites: &[SiteName],
         login: Option<&Login>,
     ) -> Result<Option<(SiteName, Opened)>, Error> {
-        let lookup = |identity: &Identity| Lookup {
-            sites: sites.iter().map(|site| identity.site_tag(site)).collect(),
-        };
-        let Entries { entries } = match (self.ask(Operation::Lookup, lookup), sites) {
+        refuse_reserved(sites)?;
+        let entries = match (self.lookup(sites), sites) {
             (Err(error), [first, rest @ ..])
                 if error.code() == Some(Code::Damaged) && !rest.is_empty() =>
             {
@@ -203,15 +202,9 @@ impl Session {
             }
             (reply, _) => reply?,
         };
-        let (identity, mut seen) = (&self.identity, std::collections::HashSet::new());
-        if !entries.iter().all(|entry| seen.insert(entry.id())) {
-            return Err(Error::misbehaving("it sent an entry twice"));
-        }
-        let tags = lookup(identity).sites;
-        if !entries.iter().all(|entry| tags.contains(&entry.site)) {
-            return Err(Error::misbehaving("it sent the entry of another site"));
-        }
-        for (site, tag) in sites.iter().zip(tags) {
+        let identity = &self.identity;
+        for site in sites {
+            let tag = identity.site_tag(site);
             let open = |sealed: &SealedEntry| {
                 let opened = sealed.open(identity);
                 let opened = opened
@@ -230,6 +223,29 @@ impl Session {
         }
         Ok(None)
     }
+
+    /// Every login at these sites, in one request.
+    pub(super) fn lookup(&mut self, sites: &[SiteName]) -> Result<Vec<SealedEntry>, Error> {
+        let lookup = |identity: &Identity| Lookup {
+            sites: sites.iter().map(|site| identity.site_tag(site)).collect(),
+        };
+        let Entries { entries } = self.ask(Operation::Lookup, lookup)?;
+        let mut seen = std::collections::HashSet::new();
+        if !entries.iter().all(|entry| seen.insert(entry.id())) {
+            return Err(Error::misbehaving("it sent an entry twice"));
+        }
+        let tags = lookup(&self.identity).sites;
+        if !entries.iter().all(|entry| tags.contains(&entry.site)) {
+            return Err(Error::misbehaving("it sent the entry of another site"));
+        }
+        Ok(entries)
+    }
+}
+
+/// A program can give a site in any spelling. It must not get a seed by asking for a password, nor
+/// overwrite one by making an entry.
+pub(super) fn refuse_reserved(sites: &[SiteName]) -> Result<(), EntryProblem> {
+    if sites.iter().any(is_reserved) { Err(EntryProblem::ReservedName) } else { Ok(()) }
 }
 
 /// Some entries of one site; never none.

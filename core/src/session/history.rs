@@ -10,8 +10,10 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::undo::{HistoryPage, MAX_HISTORY_SITES, ReadHistory};
 
+use super::attachment_history::Ending;
 use super::unreadable::open_whole;
 use super::{Query, Session};
+use crate::attachment::name::OwnerId;
 use crate::error::{EntryProblem, Error};
 use crate::keyring::Keyring;
 
@@ -34,6 +36,7 @@ pub struct History {
     pub keys_unused: bool,
     /// The server found records of the history damaged.
     pub damaged: bool,
+    keyring: Keyring,
 }
 
 /// One password of an entry.
@@ -50,6 +53,8 @@ pub struct Version {
     pub password: Password,
     format: Format,
     mark: Option<ReuseMark>,
+    /// Set if the entry that had this password had attachments, and is gone.
+    ending: Option<Ending>,
 }
 
 /// What a password is to its entry.
@@ -67,12 +72,12 @@ pub enum Role {
 }
 
 /// An entry as it was until a write replaced it, or as it is now.
-struct Snapshot {
-    entry: Entry,
-    identity: Identity,
+pub(super) struct Snapshot {
+    pub entry: Entry,
+    pub identity: Identity,
     /// The revision of that write.
-    replaced_by: Option<u64>,
-    time: u64,
+    pub replaced_by: Option<u64>,
+    pub time: u64,
 }
 
 impl Session {
@@ -86,6 +91,16 @@ impl Session {
         secret: Option<CardSecret>,
         passphrase: Option<&Passphrase>,
     ) -> Result<History, Error> {
+        let mut reader = self.history_reader(secret, passphrase)?;
+        let (site, login, snapshots) = reader.find(query)?;
+        Ok(reader.into_history(site, login, versions(&snapshots)?))
+    }
+
+    pub(super) fn history_reader(
+        &mut self,
+        secret: Option<CardSecret>,
+        passphrase: Option<&Passphrase>,
+    ) -> Result<Reader<'_>, Error> {
         // An interrupted re-key is followed first, so that the keys below are the account's.
         if !self.successors.is_empty() {
             self.account()?;
@@ -97,24 +112,12 @@ impl Session {
                 passphrase.map_or_else(|| self.passphrase(), Ok)?,
             )),
         };
-        let mut reader = Reader {
-            keyring: Keyring::new([self.identity.clone()].into_iter().chain(given.clone())),
-            session: self,
-            damaged: false,
-        };
-        let (site, login, snapshots) = reader.find(query)?;
-        Ok(History {
-            site,
-            login,
-            versions: versions(&snapshots)?,
-            keys_missing: reader.keyring.is_incomplete(),
-            keys_unused: given.is_some_and(|given| !reader.keyring.was_used(&given)),
-            damaged: reader.damaged,
-        })
+        let keyring = Keyring::new([self.identity.clone()].into_iter().chain(given.clone()));
+        Ok(Reader { given, ..Reader::new(self, keyring) })
     }
 
     /// Makes a version the entry's password again. The one in use becomes the previous one, and a
-    /// removed entry is made anew.
+    /// removed entry is made anew, with the note and the seed that it had.
     pub fn restore_version(&mut self, history: &History, version: &Version) -> Result<(), Error> {
         let History { site, login, .. } = history;
         let Version { password, format, mark, .. } = version;
@@ -123,7 +126,11 @@ impl Session {
         self.update(|session, batch| {
             let slot = Slot::kept(&session.identity, site, password, format.clone(), *mark);
             let Some(mut entry) = session.entry(site, login)? else {
-                batch.put(Entry::new(site.clone(), login.clone(), slot));
+                let mut entry = Entry::new(site.clone(), login.clone(), slot);
+                if let Some(ending) = version.ending {
+                    session.restore_attachments(&mut entry, ending, &history.keyring, batch)?;
+                }
+                batch.put(entry);
                 return Ok(());
             };
             if entry.links.alias_of.is_some() {
@@ -143,16 +150,30 @@ impl Session {
     }
 }
 
-struct Reader<'a> {
+pub(super) struct Reader<'a> {
     session: &'a mut Session,
     keyring: Keyring,
+    /// The former keys that the user gave.
+    given: Option<Identity>,
     damaged: bool,
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    pub fn new(session: &'a mut Session, keyring: Keyring) -> Self {
+        Self { session, keyring, given: None, damaged: false }
+    }
+
+    pub fn into_history(self, site: SiteName, login: Login, versions: Vec<Version>) -> History {
+        let Self { keyring, given, damaged, .. } = self;
+        let keys_missing = keyring.is_incomplete();
+        let keys_unused = given.is_some_and(|given| !keyring.was_used(&given));
+        History { site, login, versions, keys_missing, keys_unused, damaged, keyring }
+    }
+
     /// The entry's name, and its snapshots, oldest first.
-    fn find(&mut self, query: &Query) -> Result<(SiteName, Login, Vec<Snapshot>), Error> {
+    pub fn find(&mut self, query: &Query) -> Result<(SiteName, Login, Vec<Snapshot>), Error> {
         let sites = query.sites();
+        super::entries::refuse_reserved(&sites)?;
         let mut found = self.read(&sites)?;
         found.retain(|it| query.login().is_none_or(|login| *login == it.entry.login));
         let Some(site) =
@@ -162,11 +183,7 @@ impl Reader<'_> {
             return Ok((query.site().clone(), login, Vec::new()));
         };
         found.retain(|it| it.entry.site == site);
-        let mut logins: Vec<_> = found.iter().rev().map(|it| it.entry.login.clone()).collect();
-        logins.sort_by_key(Login::folded);
-        logins.dedup();
-        let [login] = <[Login; 1]>::try_from(logins)
-            .map_err(|logins| EntryProblem::SeveralLogins(site.clone(), logins))?;
+        let login = only_login(&site, found.iter().rev().map(|it| &it.entry.login))?;
 
         let target = found.last().and_then(|newest| newest.entry.links.alias_of.clone());
         found.retain(|it| it.entry.links.alias_of.is_none());
@@ -207,7 +224,7 @@ impl Reader<'_> {
     }
 
     /// A site has another tag under each set of keys, and a reply may make more keys known.
-    fn read(&mut self, sites: &[SiteName]) -> Result<Vec<Snapshot>, Error> {
+    pub fn read(&mut self, sites: &[SiteName]) -> Result<Vec<Snapshot>, Error> {
         let (mut found, mut asked) = (Vec::new(), 0);
         while asked < self.keyring.identities().count() {
             let identities = self.keyring.identities().skip(asked);
@@ -246,6 +263,19 @@ impl Reader<'_> {
     }
 }
 
+/// The one login among these, in its first spelling.
+pub(super) fn only_login<'a>(
+    site: &SiteName,
+    logins: impl Iterator<Item = &'a Login>,
+) -> Result<Login, EntryProblem> {
+    let mut logins: Vec<_> = logins.cloned().collect();
+    logins.sort_by_key(Login::folded);
+    logins.dedup();
+    let [login] = <[Login; 1]>::try_from(logins)
+        .map_err(|logins| EntryProblem::SeveralLogins(site.clone(), logins))?;
+    Ok(login)
+}
+
 /// Where the page after this one starts. A server must not lead us in a circle.
 pub(crate) fn following_page(from: u64, page: &HistoryPage) -> Result<Option<u64>, Error> {
     match page.next {
@@ -277,18 +307,46 @@ fn versions(snapshots: &[Snapshot]) -> Result<Vec<Version>, Error> {
     }
     candidates.sort_by_key(|candidate| candidate.0);
 
+    let endings = endings(snapshots);
     let (mut seen, mut versions) = (HashSet::new(), Vec::new());
     for (_, at, kind, snapshot, slot) in candidates {
         let password = snapshot.entry.password(&snapshot.identity, slot)?;
         if seen.insert(crate::transfer::plan::fingerprint(&password)) {
-            versions.push(((at, kind), Version::new(snapshot, kind, slot, password)));
+            let version = Version::new(snapshot, kind, slot, password);
+            versions.push(((at, kind), Version { ending: endings[at], ..version }));
         }
     }
     versions.sort_by_key(|(order, _)| std::cmp::Reverse(*order));
     Ok(versions.into_iter().map(|(_, version)| version).collect())
 }
 
+/// For each snapshot, how its entry ended. Every write keeps one of an entry's passwords, so a
+/// snapshot that shares none with the one before is another entry's.
+fn endings(snapshots: &[Snapshot]) -> Vec<Option<Ending>> {
+    let passwords = |it: &Snapshot| {
+        let opened = slots(&it.entry).map(|(_, slot)| it.entry.password(&it.identity, slot));
+        opened.flatten().collect::<Vec<_>>()
+    };
+    let id = |it: &Snapshot| OwnerId::among(&it.entry.links.aliases);
+    let is_same_entry = |a: &Snapshot, b: &Snapshot| match (id(a), id(b)) {
+        (Some(_), _) => id(a) == id(b),
+        _ => passwords(a).iter().any(|it| passwords(b).contains(it)),
+    };
+    let ending = |last: &Snapshot| Some(Ending { id: id(last)?, revision: last.replaced_by? });
+    let each = |life: &[Snapshot]| vec![life.last().and_then(ending); life.len()];
+    snapshots.chunk_by(is_same_entry).flat_map(each).collect()
+}
+
 impl Version {
+    /// A version of a note or a seed.
+    pub(super) fn of_text(password: Password, replaced_by: Option<u64>, time: u64) -> Self {
+        let (name, role) = match replaced_by {
+            None => ("current".into(), Role::Current),
+            Some(revision) => (revision.to_string(), Role::Former),
+        };
+        Self { name, time, role, password, format: Format::default(), mark: None, ending: None }
+    }
+
     fn new(snapshot: &Snapshot, kind: Kind, slot: &Slot, password: Password) -> Self {
         let (name, role) = match (snapshot.replaced_by, kind) {
             (None, Kind::Current) => ("current".into(), Role::Current),
@@ -299,7 +357,8 @@ impl Version {
             (Some(revision), Kind::Previous) => (format!("{revision}-previous"), Role::Former),
         };
         let mark = slot.recipe.kept.as_ref().and_then(|kept| kept.mark);
-        Self { name, time: snapshot.time, role, password, format: slot.recipe.format.clone(), mark }
+        let (time, format) = (snapshot.time, slot.recipe.format.clone());
+        Self { name, time, role, password, format, mark, ending: None }
     }
 }
 

@@ -8,6 +8,7 @@ use apgs_protocol::problem::Code;
 use apgs_protocol::site::{Login, SiteName};
 
 use super::{Found, Session};
+use crate::attachment::{self, name::OwnerId};
 use crate::error::{EntryProblem, Error};
 
 impl Session {
@@ -30,7 +31,8 @@ impl Session {
         })
     }
 
-    /// Moves the name that matched, the entry's or an alias's, to `site`. Passwords stay.
+    /// Moves the name that matched, the entry's or an alias's, to `site`. Passwords stay, and an
+    /// entry's note and seed go with it.
     pub fn rename(&mut self, seen: &Found, site: &SiteName) -> Result<(), Error> {
         let login = &seen.entry.login;
         self.update(|session, batch| {
@@ -38,6 +40,7 @@ impl Session {
                 return session.entry(site, login)?.map(drop).ok_or(EntryProblem::Moved.into());
             }
             let mut entry = session.still(&seen.entry)?;
+            let (stored, id) = (entry.clone(), OwnerId::among(&entry.links.aliases));
             entry.links.aliases = session.paired_aliases(&entry)?;
             let takes_alias = seen.matched == entry.site && entry.links.aliases.contains(site);
             if !takes_alias && let Some(other) = session.entry(site, login)? {
@@ -46,18 +49,20 @@ impl Session {
             batch.remove(seen.matched.clone(), login.clone());
             entry.links.aliases.retain(|alias| alias != site);
             if seen.matched == entry.site {
+                session.take_attachments_along(&stored, Some(site), batch)?;
                 entry = entry.renamed(site.clone());
             } else {
                 let named = entry.links.aliases.iter_mut().find(|alias| **alias == seen.matched);
                 *named.ok_or(EntryProblem::Moved)? = site.clone();
             }
             entry.links.aliases.iter().for_each(|site| batch.put(entry.alias_at(site)));
+            entry.links.aliases.extend(id.map(OwnerId::mark));
             batch.put(entry);
             Ok(())
         })
     }
 
-    /// Removes the alias that matched, or else the entry with its passwords and aliases.
+    /// Removes the alias that matched, or else the entry with its passwords, aliases, note and seed.
     pub fn remove(&mut self, seen: &Found) -> Result<(), Error> {
         let login = &seen.entry.login;
         self.update(|session, batch| {
@@ -68,6 +73,7 @@ impl Session {
                 if entry != seen.entry {
                     return Err(EntryProblem::Moved.into());
                 }
+                session.take_attachments_along(&entry, None, batch)?;
                 for site in session.paired_aliases(&entry)?.into_iter().chain([entry.site]) {
                     batch.remove(site, login.clone());
                 }
@@ -104,7 +110,7 @@ impl Session {
 
     fn paired_aliases(&mut self, entry: &Entry) -> Result<Vec<SiteName>, Error> {
         let mut paired = Vec::new();
-        for site in &entry.links.aliases {
+        for site in attachment::aliases(&entry.links) {
             let alias = self.readable_entry(site, &entry.login)?;
             paired.extend(alias.filter(|alias| is_pair(alias, entry)).map(|alias| alias.site));
         }
@@ -119,7 +125,7 @@ impl Session {
     }
 }
 
-fn is_pair(alias: &Entry, target: &Entry) -> bool {
+pub(super) fn is_pair(alias: &Entry, target: &Entry) -> bool {
     alias.links.alias_of.as_ref() == Some(&target.site)
         && target.links.alias_of.is_none()
         && target.links.aliases.contains(&alias.site)

@@ -233,7 +233,7 @@ impl Session {
         self.rollback_suspected = quiet;
         let (details, public) = read?;
         let revision = self.revision_read();
-        let old = self.survey_entries()?;
+        let old = self.survey_stored()?;
         let is_counted = !old.unreadable.iter().any(Unreadable::is_damaged_site);
         let count = old.readable.len() + old.unreadable.len();
         if is_counted && self.latest == revision && count != details.state.entries as usize {
@@ -267,7 +267,7 @@ impl Session {
 
     fn reseal(
         &self,
-        Survey { readable, mut unreadable }: Survey<apgs_protocol::entry::Entry>,
+        Survey { readable, mut unreadable, .. }: Survey<apgs_protocol::entry::Entry>,
         run: &mut Run<'_>,
     ) -> Result<Vec<SealedEntry>, Error> {
         let mut entries = Vec::with_capacity(readable.len());

@@ -1,12 +1,13 @@
 //! Entries that give no password. One of them must not keep the owner from the others.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 
 use apgs_protocol::auth::Operation;
 use apgs_protocol::derivation::{Identity, SiteTag};
-use apgs_protocol::entry::{Contents, Entry, EntryError, EntryId, SealedEntry, SealedName};
+use apgs_protocol::entry::{Contents, Entry, EntryError, EntryId, Links, SealedEntry, SealedName};
 use apgs_protocol::extended::{ReadAll, Update, WithDamaged};
+use apgs_protocol::format::Password;
 use apgs_protocol::message::{Entries, Names};
 use apgs_protocol::problem::Code;
 use apgs_protocol::reply::Done;
@@ -14,6 +15,9 @@ use apgs_protocol::site::{Login, SiteName};
 use serde::de::DeserializeOwned;
 
 use super::{Query, Session};
+use crate::attachment::name::{Address, OwnerId};
+use crate::attachment::parts::Fault;
+use crate::attachment::{self, Attachment, Standing, is_reserved};
 use crate::error::Error;
 use crate::wording::entry_name;
 
@@ -25,6 +29,10 @@ pub struct Survey<T> {
     pub readable: Vec<T>,
     /// The rest.
     pub unreadable: Vec<Unreadable>,
+    /// The notes and seeds, which are not among the entries.
+    pub attachments: Vec<Attachment>,
+    /// The length of each blob that the server holds.
+    pub(super) sizes: Vec<(EntryId, u64)>,
 }
 
 /// An entry that gives no password, or a site whose record on the server is damaged.
@@ -51,17 +59,42 @@ impl Session {
     pub fn survey_names(&mut self) -> Result<Survey<Contents>, Error> {
         let WithDamaged { damaged, result: Names { names } } = self.read_all(Operation::Names)?;
         let identity = &self.identity;
-        let opened = names.iter().map(|name| (id_of(name), open_name(name, identity)));
-        survey(opened, damaged, identity, |contents| (&contents.site, &contents.login))
+        let opened =
+            names.iter().map(|name| (id_of(name), name.blob.0.len(), open_name(name, identity)));
+        let mut survey = survey(opened, damaged, identity, |it| (&it.site, &it.login))?;
+        survey.set_attachments_apart(identity, |it| (&it.site, &it.login, &it.links), |_| None);
+        for entry in &mut survey.readable {
+            entry.links.aliases.retain(|site| !is_reserved(site));
+        }
+        Ok(survey)
     }
 
     /// Every entry whose passwords can all be had. Unlike [`export`](Self::export), this goes on
     /// past an unreadable one. The server texts the owner about it.
+    ///
+    /// Read an entry's aliases with [`attachment::aliases`].
     pub fn survey_entries(&mut self) -> Result<Survey<Entry>, Error> {
+        let (mut survey, identity) = (self.survey_stored()?, &self.identity);
+        let text = |part: &Entry| part.password(identity, &part.current).ok();
+        survey.set_attachments_apart(identity, |it| (&it.site, &it.login, &it.links), text);
+        for broken in survey.attachments.extract_if(.., |it| it.fault().is_some()) {
+            let (site, login) = broken.address().part_name(broken.parts[0]);
+            let cause =
+                if broken.fault() == Some(Fault::Newer) { Cause::Newer } else { Cause::Altered };
+            let id = EntryId::new(identity, &site, &login);
+            survey.unreadable.push(Unreadable::entry(id, Some((site, login)), cause));
+        }
+        Ok(survey)
+    }
+
+    /// Every entry that the server holds, the parts of attachments included.
+    pub(super) fn survey_stored(&mut self) -> Result<Survey<Entry>, Error> {
         let WithDamaged { damaged, result: Entries { entries } } =
             self.read_all(Operation::Export)?;
         let identity = &self.identity;
-        let opened = entries.iter().map(|sealed| (sealed.id(), open_whole(sealed, identity)));
+        let opened = entries
+            .iter()
+            .map(|sealed| (sealed.id(), sealed.blob.0.len(), open_whole(sealed, identity)));
         survey(opened, damaged, identity, |entry| (&entry.site, &entry.login))
     }
 
@@ -118,6 +151,39 @@ impl Session {
 }
 
 impl<T> Survey<T> {
+    /// Takes everything with a reserved name out of the readable entries.
+    fn set_attachments_apart(
+        &mut self,
+        identity: &Identity,
+        name: impl Fn(&T) -> (&SiteName, &Login, &Links),
+        text: impl Fn(&T) -> Option<Password>,
+    ) {
+        let mut parts = Vec::new();
+        for entry in self.readable.extract_if(.., |entry| is_reserved(name(entry).0)) {
+            let (site, login, _) = name(&entry);
+            if let Some((address, number)) = Address::of_part(site, login) {
+                parts.push((address, number, text(&entry)));
+            } else if OwnerId::in_mark(site).is_none() {
+                let (id, name) =
+                    (EntryId::new(identity, site, login), (site.clone(), login.clone()));
+                self.unreadable.push(Unreadable::entry(id, Some(name), Cause::Newer));
+            }
+        }
+        let (mut owners, mut sites) = (HashMap::new(), HashMap::new());
+        for (site, login, links) in self.readable.iter().map(&name) {
+            if let Some(id) = OwnerId::among(&links.aliases) {
+                owners.insert((site.clone(), login.folded()), id);
+                sites.insert(id, site);
+            }
+        }
+        let owner_at =
+            |site: &SiteName, login: &Login| owners.get(&(site.clone(), login.folded())).copied();
+        self.attachments = attachment::gather(parts, owner_at);
+        for left in self.attachments.iter_mut().filter(|it| it.standing == Standing::LeftBehind) {
+            left.entry_moved_to = left.owner.and_then(|id| sites.get(&id).copied().cloned());
+        }
+    }
+
     /// The entries, if every one is readable.
     pub(super) fn whole(self) -> Result<Vec<T>, Error> {
         match self.unreadable.first().map(|first| first.cause) {
@@ -158,8 +224,10 @@ impl Unreadable {
 /// Its label, its site and login if those can be read, and the cause. Safe to print.
 impl fmt::Display for Unreadable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name =
-            self.name.as_ref().map(|(site, login)| format!(", for {}", entry_name(site, login)));
+        let name = self.name.as_ref().map(|(site, login)| match Address::of_part(site, login) {
+            Some((it, _)) => format!(", the {} for {}", it.kind, entry_name(&it.site, &it.login)),
+            None => format!(", for {}", entry_name(site, login)),
+        });
         let cause = match self.cause {
             Cause::Altered => "it was altered, or belongs elsewhere",
             Cause::Newer => "a newer client wrote it",
@@ -204,7 +272,7 @@ fn id_of(name: &SealedName) -> EntryId {
 
 /// Of several entries that claim one name, only the one that is stored under it is readable.
 fn survey<T>(
-    opened: impl Iterator<Item = (EntryId, Result<T, Unreadable>)>,
+    opened: impl Iterator<Item = (EntryId, usize, Result<T, Unreadable>)>,
     damaged: Vec<SiteTag>,
     identity: &Identity,
     name: impl Fn(&T) -> (&SiteName, &Login),
@@ -212,7 +280,9 @@ fn survey<T>(
     let damaged_site = |site| Unreadable { site, id: None, name: None, cause: Cause::Damaged };
     let mut unreadable: Vec<_> = damaged.into_iter().map(damaged_site).collect();
     let (mut seen, mut readable) = (std::collections::HashSet::new(), BTreeMap::new());
-    for (id, entry) in opened {
+    let mut sizes = Vec::new();
+    for (id, size, entry) in opened {
+        sizes.push((id, size as u64));
         if !seen.insert(id) {
             return Err(Error::misbehaving("it sent an entry twice"));
         }
@@ -232,5 +302,6 @@ fn survey<T>(
         };
         unreadable.extend(loser.map(|id| Unreadable::entry(id, Some(claimed), Cause::Altered)));
     }
-    Ok(Survey { readable: readable.into_values().map(|(_, entry)| entry).collect(), unreadable })
+    let readable = readable.into_values().map(|(_, entry)| entry).collect();
+    Ok(Survey { readable, unreadable, attachments: Vec::new(), sizes })
 }

@@ -24,7 +24,10 @@ pub struct Item {
     pub position: usize,
     pub site: SiteName,
     pub login: Login,
+    /// Empty for a secure note, or a seed without a login.
     pub password: Password,
+    pub note: Option<Password>,
+    pub seed: Option<Password>,
     /// This and the rest come only from our own exports.
     pub pending: Option<Password>,
     pub previous: Option<Password>,
@@ -161,6 +164,8 @@ impl Item {
             site,
             login,
             password,
+            note: None,
+            seed: None,
             pending,
             previous,
             format,

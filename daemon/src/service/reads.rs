@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use apgs_protocol::derivation::{SiteRandom, SiteTag};
 use apgs_protocol::entry::SealedEntry;
-use apgs_protocol::extended::{AccountDetails, ReadAll, Safeguards, WithDamaged};
+use apgs_protocol::extended::{AccountDetails, Limits, ReadAll, Safeguards, WithDamaged};
 use apgs_protocol::message::{AccountState, Entries, Lookup, MAX_LOOKUP_SITES, Names};
 use apgs_protocol::problem::Code;
 
@@ -126,7 +126,9 @@ impl Service {
             key_provisional_for: provisional_until.map(|until| whole_seconds(self.until(until))),
             pending_key: self.pending_key(account).await?,
         };
-        Ok(AccountDetails { state, safeguards: Some(safeguards) })
+        let accounts = &self.config.accounts;
+        let limits = Limits { max_entries: accounts.max_entries.0, max_size: accounts.max_size.0 };
+        Ok(AccountDetails { state, safeguards: Some(safeguards), limits: Some(limits) })
     }
 }
 

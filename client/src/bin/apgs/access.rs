@@ -21,6 +21,11 @@ impl Access {
         Ok(Self { home: account::home()?, session: None, wants_agent: uses_agent() })
     }
 
+    /// For a request that is too long for the agent.
+    pub fn without_agent() -> Result<Self> {
+        Ok(Self { wants_agent: false, ..Self::new()? })
+    }
+
     pub fn run<O: Operation>(&mut self, operation: &O) -> Result<O::Output, Problem> {
         if self.wants_agent
             && self.session.is_none()

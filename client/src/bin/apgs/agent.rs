@@ -14,5 +14,5 @@ mod socket;
 mod timer;
 mod unlocked;
 
-pub use self::message::{Request, Status};
+pub use self::message::{MAX_TEXT_LEN, Request, Status};
 pub use self::policy::{Event, Policy};

@@ -2,6 +2,7 @@
 
 mod account;
 mod alias;
+mod attachment;
 mod change;
 mod derive;
 mod doctor;
@@ -13,9 +14,12 @@ mod git_credential;
 mod history;
 mod import;
 mod list;
+mod note;
+mod otp;
 mod passphrase;
 mod purge;
 mod questions;
+mod reattach;
 mod recover;
 mod register;
 mod rekey;
@@ -38,6 +42,8 @@ use crate::output::Output;
 pub enum Command {
     Register(register::Register),
     Get(get::Get),
+    Otp(otp::Otp),
+    Note(note::Note),
     Change(change::Change),
     List(list::List),
     Unlock(unlock::Unlock),
@@ -47,6 +53,7 @@ pub enum Command {
     Remove(remove::Remove),
     Alias(alias::Alias),
     Rename(rename::Rename),
+    Reattach(reattach::Reattach),
     Rules(rules::Rules),
     Import(import::Import),
     Export(export::Export),
@@ -80,6 +87,8 @@ impl Command {
         match self {
             Self::Register(command) => command.run(),
             Self::Get(command) => command.run(output),
+            Self::Otp(command) => command.run(output),
+            Self::Note(command) => command.run(output),
             Self::Change(command) => command.run(output),
             Self::List(command) => command.run(output),
             Self::Unlock(command) => command.run(output),
@@ -89,6 +98,7 @@ impl Command {
             Self::Remove(command) => command.run(),
             Self::Alias(command) => command.run(),
             Self::Rename(command) => command.run(),
+            Self::Reattach(command) => command.run(output),
             Self::Rules(command) => command.run(output),
             Self::Import(command) => command.run(output),
             Self::Export(command) => command.run(),

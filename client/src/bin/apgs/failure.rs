@@ -4,6 +4,7 @@ use std::io;
 use std::process::ExitCode;
 
 use apgs::Error;
+use apgs::attachment::Problem;
 use apgs::card::CardError;
 use apgs::error::{EntryProblem, FileError, Refusal};
 use apgs_protocol::problem::Code;
@@ -69,7 +70,12 @@ impl From<Error> for Failure {
             Error::Refused(refusal) => exit_for(refusal),
             Error::Recovery(RecoveryError::WrongKey) => Exit::Refused,
             Error::Entry(EntryProblem::Missing(..)) => Exit::NoEntry,
-            Error::Entry(EntryProblem::SeveralLogins(..)) => Exit::Usage,
+            Error::Entry(EntryProblem::SeveralLogins(..) | EntryProblem::ReservedName) => {
+                Exit::Usage
+            }
+            Error::Entry(EntryProblem::Attachment(
+                Problem::Missing(..) | Problem::LeftBehind(..),
+            )) => Exit::NoEntry,
             Error::Card(_) | Error::SecretMissing => Exit::Card,
             _ => Exit::Other,
         };

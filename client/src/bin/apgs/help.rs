@@ -4,8 +4,8 @@ use clap::Command;
 
 /// A command that no group names goes into the last.
 const GROUPS: [(&str, &[&str]); 6] = [
-    ("Daily use", &["get", "change", "list", "unlock", "lock", "status"]),
-    ("Entries", &["alias", "rename", "remove", "history", "rules", "import", "export"]),
+    ("Daily use", &["get", "otp", "note", "change", "list", "unlock", "lock", "status"]),
+    ("Entries", &["alias", "rename", "remove", "history", "reattach", "rules", "import", "export"]),
     ("Setting up", &["register", "restore", "doctor"]),
     ("Account and keys", &["account", "passphrase", "rekey"]),
     (

@@ -9,16 +9,25 @@ use crate::keyboard::{Key, Keyboard};
 
 const MAX_LEN: usize = 4096;
 
-/// Reads a line with the echo off; none after Ctrl-D. `before` runs once typing is safe, and
+/// The key that ends the input.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Until {
+    Enter,
+    /// Ctrl-D, so that the input may have several lines.
+    End,
+}
+
+/// Reads with the echo off; none after Ctrl-D alone. `before` runs once typing is safe, and
 /// `after` once it is over.
 pub fn read(
     terminal: impl AsFd,
+    until: Until,
     before: impl FnOnce(),
     after: impl FnOnce(),
 ) -> io::Result<Option<Zeroizing<String>>> {
     let keyboard = Keyboard::take(terminal)?;
     before();
-    let typed = edit(|| keyboard.read_key());
+    let typed = edit(until, || keyboard.read_key());
     after();
     match typed? {
         Typed::Line(bytes) => {
@@ -41,15 +50,21 @@ enum Typed {
     Interrupt,
 }
 
-fn edit(mut next: impl FnMut() -> io::Result<Key>) -> io::Result<Typed> {
-    let (mut line, mut overflowed) = (Zeroizing::new(Vec::with_capacity(MAX_LEN)), false);
+fn edit(until: Until, mut next: impl FnMut() -> io::Result<Key>) -> io::Result<Typed> {
+    let most = if until == Until::Enter { MAX_LEN } else { apgs::attachment::MAX_LEN };
+    let (mut line, mut overflowed) = (Zeroizing::new(Vec::with_capacity(most)), false);
     loop {
-        match next()? {
+        let key = match (next()?, until) {
+            (Key::Enter, Until::End) => Key::Byte(b'\n'),
+            (Key::End, Until::End) if !line.is_empty() => Key::Enter,
+            (key, _) => key,
+        };
+        match key {
             Key::Enter if overflowed => return Err(io::Error::other("that is too long")),
             Key::Enter => return Ok(Typed::Line(line)),
             Key::Interrupt => return Ok(Typed::Interrupt),
             Key::End if line.is_empty() => return Ok(Typed::End),
-            Key::Byte(_) if line.len() == MAX_LEN => overflowed = true,
+            Key::Byte(_) if line.len() == most => overflowed = true,
             key => key.edit(&mut line),
         }
     }
@@ -67,7 +82,7 @@ mod tests {
             ("a\x1b[D\x1b[3~\x1bOA\x1a\x04b\x1b[200~c\x1b[201~\r", "abc"),
         ] {
             let mut bytes = keys.bytes();
-            let typed = edit(|| Key::read(|| Ok(bytes.next()), || true)).unwrap();
+            let typed = edit(Until::Enter, || Key::read(|| Ok(bytes.next()), || true)).unwrap();
             assert_eq!(typed, Typed::Line(Zeroizing::new(expected.into())), "{keys:?}");
         }
     }

@@ -1,6 +1,7 @@
 //! The daily operations on an account. Each runs alike in the agent and in a command that has
 //! opened the account itself. Its output holds at most one entry's passwords, and no key or R.
 
+mod attachments;
 mod change;
 mod get;
 mod links;
@@ -9,6 +10,7 @@ mod problem;
 
 use std::fmt;
 
+use apgs::attachment::Attachment;
 use apgs::wording::entry_name;
 use apgs::{Query, Session};
 use apgs_protocol::entry::{Entry, Slot};
@@ -17,10 +19,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+pub use self::attachments::{Attach, Attached, Detach, GetCode, GetNote, GotCode, GotNote};
 pub use self::change::{Change, Changed, Conclude, Step};
 pub use self::get::{Get, Got};
 pub use self::links::{Alias, Rename};
-pub use self::list::{List, Listed, Row};
+pub use self::list::{List, Listed, Row, Unattached};
 pub use self::problem::{Kind, Problem};
 use crate::agent::Request;
 
@@ -61,7 +64,7 @@ pub struct Name {
 }
 
 impl Target {
-    fn query(&self) -> Query {
+    pub fn query(&self) -> Query {
         let query = Query::new(self.site.clone(), self.login.clone());
         if self.exact { query.exact() } else { query }
     }
@@ -82,6 +85,10 @@ impl fmt::Display for Target {
 impl Name {
     fn of(entry: &Entry) -> Self {
         Self { site: entry.site.clone(), login: entry.login.clone() }
+    }
+
+    pub fn holding(attachment: &Attachment) -> Self {
+        Self { site: attachment.site.clone(), login: attachment.login.clone() }
     }
 }
 

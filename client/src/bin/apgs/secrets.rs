@@ -30,6 +30,8 @@ pub const FORMER_PASSPHRASE: Source =
     Source { variable: "APGS_FORMER_PASSPHRASE_FILE", name: "former passphrase" };
 pub const EXPORT_PASSPHRASE: Source =
     Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
+pub const SEED: Source = Source { variable: "APGS_SEED_FILE", name: "seed" };
+pub const NOTE: Source = Source { variable: "APGS_NOTE_FILE", name: "note" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
 pub const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 

@@ -44,10 +44,12 @@ pub fn run<O: Operation>(
     operation: impl Fn(Target) -> O,
 ) -> Result<O::Output> {
     let site = target.site.clone();
-    run_choosing(access, target, operation).map_err(|failure| match failure.exit {
-        Exit::NoEntry => suggesting(failure, &near_names(access, &site)),
-        _ => failure,
-    })
+    match attempt_choosing(access, target, operation)? {
+        Err(problem @ Problem { kind: Kind::NoEntry, .. }) => {
+            Err(suggesting(problem.into(), &near_names(access, &site)))
+        }
+        result => Ok(result?),
+    }
 }
 
 /// Runs an operation, and again with the login that the user chooses if the site has several.
@@ -56,6 +58,15 @@ pub fn run_choosing<O: Operation>(
     target: Target,
     operation: impl Fn(Target) -> O,
 ) -> Result<O::Output> {
+    Ok(attempt_choosing(access, target, operation)??)
+}
+
+/// The outer failure is the choice's, and the inner one the operation's.
+fn attempt_choosing<O: Operation>(
+    access: &mut Access,
+    target: Target,
+    operation: impl Fn(Target) -> O,
+) -> Result<Result<O::Output, Problem>> {
     let site = target.site.clone();
     let result = match access.run(&operation(target.clone())) {
         Err(Problem { kind: Kind::SeveralLogins { site, logins }, .. })
@@ -68,7 +79,7 @@ pub fn run_choosing<O: Operation>(
     if let Err(Problem { entry: Some(entry), .. }) = &result {
         tell_if_indirect(&site, entry);
     }
-    Ok(result?)
+    Ok(result)
 }
 
 /// Runs `find`, and again with the login that the user chooses if the site has several.

@@ -9,7 +9,8 @@ use rustix::{process, termios};
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
-use crate::{hidden_input, keyboard, output};
+use crate::hidden_input::{self, Until};
+use crate::{keyboard, output};
 
 /// Whether there is a person to ask.
 pub fn is_interactive() -> bool {
@@ -64,10 +65,19 @@ pub fn can_ask_hidden() -> bool {
 
 /// Asks for a secret, without showing it.
 pub fn ask_hidden(prompt: &str) -> Result<Zeroizing<String>> {
+    ask_hidden_until(prompt, Until::Enter)
+}
+
+/// Asks for a secret of several lines, which Ctrl-D ends.
+pub fn ask_hidden_lines(prompt: &str) -> Result<Zeroizing<String>> {
+    ask_hidden_until(prompt, Until::End)
+}
+
+fn ask_hidden_until(prompt: &str, until: Until) -> Result<Zeroizing<String>> {
     let (before, after) = (|| show(prompt), || show("\n"));
     let typed = match (!is_interactive()).then(own_terminal).flatten() {
-        Some(terminal) => hidden_input::read(terminal, before, after)?,
-        None => hidden_input::read(io::stdin(), before, after)?,
+        Some(terminal) => hidden_input::read(terminal, until, before, after)?,
+        None => hidden_input::read(io::stdin(), until, before, after)?,
     };
     typed.ok_or_else(Failure::cancelled)
 }

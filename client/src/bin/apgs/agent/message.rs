@@ -4,13 +4,17 @@ use apgs_protocol::derivation::{CardSecret, Stretched};
 use serde::{Deserialize, Serialize};
 
 use super::{Event, Policy};
-use crate::operations::{Alias, Change, Conclude, Get, List, Problem, Rename};
+use crate::operations::{
+    Alias, Attach, Change, Conclude, Detach, Get, GetCode, GetNote, List, Problem, Rename,
+};
 use crate::pinentry::Pinentry;
 
 /// Raised whenever a message changes in a way that the other side could misread.
 pub const VERSION: u32 = 1;
 
 pub const MAX_REQUEST_LEN: usize = 64 << 10;
+/// The longest note that leaves a request room for its names, as JSON.
+pub const MAX_TEXT_LEN: usize = MAX_REQUEST_LEN - (16 << 10);
 /// Room for the names of the largest account.
 pub const MAX_REPLY_LEN: usize = 16 << 20;
 
@@ -39,6 +43,10 @@ pub enum Request {
     Conclude(Conclude),
     Alias(Alias),
     Rename(Rename),
+    Otp(GetCode),
+    Note(GetNote),
+    Attach(Attach),
+    Detach(Detach),
 }
 
 /// The envelope of an unlock: the only message with keys in it. They are beside the request so

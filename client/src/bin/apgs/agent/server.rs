@@ -102,6 +102,10 @@ impl Agent {
             Ok(Request::Conclude(operation)) => self.operate(&caller, operation),
             Ok(Request::Alias(operation)) => self.operate(&caller, operation),
             Ok(Request::Rename(operation)) => self.operate(&caller, operation),
+            Ok(Request::Otp(operation)) => self.operate(&caller, operation),
+            Ok(Request::Note(operation)) => self.operate(&caller, operation),
+            Ok(Request::Attach(operation)) => self.operate(&caller, operation),
+            Ok(Request::Detach(operation)) => self.operate(&caller, operation),
         }
         Ok(())
     }

@@ -121,7 +121,7 @@ fn exported(session: &Session, entry: &Entry) -> Result<Exported, Error> {
         password: text(&entry.current)?,
         pending: entry.pending.as_ref().map(text).transpose()?,
         previous: entry.previous.as_ref().map(text).transpose()?,
-        aliases: entry.links.aliases.clone(),
+        aliases: apgs::attachment::aliases(&entry.links).cloned().collect(),
         format: format.clone(),
         pending_format: own_format(&entry.pending),
         previous_format: own_format(&entry.previous),

@@ -1,11 +1,12 @@
 //! `apgs history`.
 
 use apgs::wording::{duration, entry_name};
-use apgs::{Role, Session, Version};
-use apgs_protocol::derivation::Passphrase;
+use apgs::{Error, Query, Role, Session, Version};
+use apgs_protocol::derivation::{CardSecret, Passphrase};
 use apgs_protocol::text::printable;
 use clap::Args;
 use serde::Serialize;
+use zeroize::Zeroizing;
 
 use crate::failure::{Exit, Failure, Result};
 use crate::options::BackupOption;
@@ -32,6 +33,14 @@ pub struct History {
     restore: Option<String>,
 
     #[command(flatten)]
+    former: FormerKeys,
+}
+
+// The keys from before a re-key that did not pass them on.
+#[derive(Args)]
+#[group(args = ["backup", "former_passphrase"])]
+pub struct FormerKeys {
+    #[command(flatten)]
     backup: BackupOption,
 
     /// Ask for a former passphrase too
@@ -41,27 +50,27 @@ pub struct History {
 
 #[derive(Serialize)]
 struct Row<'a> {
+    #[serde(flatten)]
+    head: VersionHead<'a>,
+    password: &'a str,
+}
+
+#[derive(Serialize)]
+pub struct VersionHead<'a> {
     version: &'a str,
     time: String,
-    password: &'a str,
     state: &'static str,
 }
 
 impl History {
     pub fn run(self, output: Output) -> Result {
-        let backup = self.backup.if_given()?;
-        let mut session = account::open()?;
-        let former = secrets::FORMER_PASSPHRASE;
-        let former = (self.former_passphrase || former.file().is_some())
-            .then(|| former.read("Former passphrase: ").map(|typed| Passphrase::new(&typed)))
-            .transpose()?;
-        let history = selection::choosing(self.selection.query(), |query| {
-            session.history(query, backup.clone(), former.as_ref())
-        })?;
-        warn_of_gaps(&history);
+        let (mut session, history) = self.former.read(self.selection.query(), Session::history)?;
         let name = entry_name(&history.site, &history.login);
         if history.versions.is_empty() {
-            return Err(Failure::new(Exit::NoEntry, no_history(&mut session, &name)?));
+            return Err(Failure::new(
+                Exit::NoEntry,
+                no_history(&mut session, &format!("entry for {name}"))?,
+            ));
         }
         if history.site != self.selection.site {
             output::note(format_args!("Using the entry for {name}."));
@@ -69,17 +78,39 @@ impl History {
 
         let Some(wanted) = &self.restore else {
             let rows: Vec<_> = history.versions.iter().map(row).collect();
-            return output.result(&rows, || print_table(&history.versions));
+            let password = |it: &Version| it.password.expose().to_owned().into();
+            return output.result(&rows, || print_table(&history.versions, password));
         };
-        let version = history.versions.iter().find(|version| version.name == wanted.trim());
-        let version = version.ok_or_else(|| {
-            let wanted = printable(wanted);
-            let message = format!("{name} has no version {wanted}; run this without --restore");
-            Failure::new(Exit::NoEntry, message)
-        })?;
+        let version = version(&history, wanted, "run this without --restore")?;
         session.restore_version(&history, version)?;
         output::note(format_args!("{name} has the password of version {} again.", version.name));
         output.result(&[row(version)], || Ok(()))
+    }
+}
+
+impl FormerKeys {
+    /// Opens the account, and has `read` get a history with these keys.
+    pub fn read(
+        &self,
+        query: Query,
+        read: impl Fn(
+            &mut Session,
+            &Query,
+            Option<CardSecret>,
+            Option<&Passphrase>,
+        ) -> Result<apgs::History, Error>,
+    ) -> Result<(Session, apgs::History)> {
+        let backup = self.backup.if_given()?;
+        let mut session = account::open()?;
+        let former = secrets::FORMER_PASSPHRASE;
+        let former = (self.former_passphrase || former.file().is_some())
+            .then(|| former.read("Former passphrase: ").map(|typed| Passphrase::new(&typed)))
+            .transpose()?;
+        let history = selection::choosing(query, |query| {
+            read(&mut session, query, backup.clone(), former.as_ref())
+        })?;
+        warn_of_gaps(&history);
+        Ok((session, history))
     }
 }
 
@@ -102,38 +133,54 @@ fn warn_of_gaps(history: &apgs::History) {
     }
 }
 
-fn no_history(session: &mut Session, name: &str) -> Result<String> {
+/// `what` is such as "entry for example.com".
+pub fn no_history(session: &mut Session, what: &str) -> Result<String> {
     Ok(match session.account_with_safeguards()?.1.undo_window {
-        0 => format!("there is no entry for {name}, and this server keeps no history"),
-        window => format!("there has been no entry for {name} in the last {}", duration(window)),
+        0 => format!("there is no {what}, and this server keeps no history"),
+        window => format!("there has been no {what} in the last {}", duration(window)),
+    })
+}
+
+pub fn version<'a>(history: &'a apgs::History, wanted: &str, remedy: &str) -> Result<&'a Version> {
+    history.versions.iter().find(|version| version.name == wanted.trim()).ok_or_else(|| {
+        let (name, wanted) = (entry_name(&history.site, &history.login), printable(wanted));
+        Failure::new(Exit::NoEntry, format!("{name} has no version {wanted}; {remedy}"))
     })
 }
 
 fn row(version: &Version) -> Row<'_> {
-    let state = match version.role {
-        Role::Current => "current",
-        Role::Pending => "pending",
-        Role::Abandoned => "abandoned",
-        _ => "former",
-    };
-    let (time, password) = (time::exact(version.time), version.password.expose());
-    Row { version: &version.name, time, password, state }
+    Row { head: VersionHead::of(version), password: version.password.expose() }
 }
 
-fn print_table(versions: &[Version]) -> Result {
-    let when = |version: &Version| match version.role {
+impl<'a> VersionHead<'a> {
+    pub fn of(version: &'a Version) -> Self {
+        let state = match version.role {
+            Role::Current => "current",
+            Role::Pending => "pending",
+            Role::Abandoned => "abandoned",
+            _ => "former",
+        };
+        Self { version: &version.name, time: time::exact(version.time), state }
+    }
+}
+
+pub fn when(version: &Version) -> String {
+    match version.role {
         Role::Current => "in use".to_owned(),
         Role::Pending => "not yet committed".to_owned(),
         Role::Abandoned => format!("dropped {}", time::local(version.time)),
         _ if version.name.ends_with("previous") => "earlier".to_owned(),
         _ => format!("until {}", time::local(version.time)),
-    };
+    }
+}
+
+pub fn print_table(versions: &[Version], secret: impl Fn(&Version) -> Zeroizing<String>) -> Result {
     let whens: Vec<_> = versions.iter().map(when).collect();
     let name_width = versions.iter().map(|version| version.name.len()).max().unwrap_or(0);
     let when_width = whens.iter().map(String::len).max().unwrap_or(0);
     for (version, when) in versions.iter().zip(whens) {
         let label = format!("{:name_width$}  {when:when_width$}  ", version.name);
-        output::secret(&label, version.password.expose())?;
+        output::secret(&label, &secret(version))?;
     }
     Ok(())
 }

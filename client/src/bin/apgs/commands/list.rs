@@ -1,12 +1,13 @@
 //! `apgs list`.
 
+use apgs::wording::entry_name;
 use apgs_protocol::text::printable;
 use clap::Args;
 use unicode_width::UnicodeWidthStr;
 
 use crate::access::Access;
 use crate::failure::{Failure, Result};
-use crate::operations::{self, Listed, Row};
+use crate::operations::{self, Listed, Row, Unattached};
 use crate::output::{self, Output};
 
 pub const NO_ENTRIES: &str =
@@ -29,17 +30,30 @@ pub struct List {
 
 impl List {
     pub fn run(self, output: Output) -> Result {
-        let Listed { mut rows, unreadable } = Access::new()?.run(&operations::List {})?;
-        let (is_new, filter) = (rows.is_empty() && unreadable.is_empty(), self.filter.join(" "));
+        let Listed { mut rows, unreadable, unattached } =
+            Access::new()?.run(&operations::List {})?;
+        let is_new = rows.is_empty() && unreadable.is_empty() && unattached.is_empty();
+        let filter = self.filter.join(" ");
         rows.retain(|row| row.matches(&filter));
+        let (left_behind, alone): (Vec<_>, Vec<_>) =
+            unattached.iter().filter(|it| it.matches(&filter)).partition(|it| it.left_behind);
         if output.json {
             output::line(serde_json::to_string(&rows).map_err(Failure::other)?)?;
         } else if is_new {
             output::note(NO_ENTRIES);
-        } else if rows.is_empty() && !filter.is_empty() {
+        } else if rows.is_empty() && alone.is_empty() && !filter.is_empty() {
             output::note("No entry matches.");
         } else {
             print_table(&rows)?;
+        }
+        if !alone.is_empty() && !output.json {
+            output::note(format_args!("Without a password:{}", in_words(&alone)));
+        }
+        if !left_behind.is_empty() {
+            output::warning(format_args!(
+                "an older apgs renamed or removed the entries of these; see `apgs reattach`:{}",
+                in_words(&left_behind)
+            ));
         }
         for entry in &unreadable {
             output::warning(entry);
@@ -54,6 +68,11 @@ impl List {
     }
 }
 
+fn in_words(unattached: &[&Unattached]) -> String {
+    let line = |it: &&Unattached| format!("\n  {}: {}", entry_name(&it.site, &it.login), it.kind);
+    unattached.iter().map(line).collect()
+}
+
 fn remarks(row: &Row) -> String {
     let gone = if row.dangling { ", which is gone" } else { "" };
     let alias = row.alias_of.as_ref().map(|to| printable(&format!("alias of {to}{gone}")));
@@ -62,6 +81,8 @@ fn remarks(row: &Row) -> String {
         (row.imported, "imported"),
         (row.reused, "reused"),
         (row.pending, "change pending"),
+        (row.note, "note"),
+        (row.otp, "one-time codes"),
     ];
     let flags = flags.into_iter().filter_map(|(set, remark)| set.then_some(remark));
     flags.chain(alias.as_deref()).collect::<Vec<_>>().join(", ")

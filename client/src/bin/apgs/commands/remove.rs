@@ -1,12 +1,14 @@
 //! `apgs remove`.
 
+use apgs::attachment;
 use apgs::error::EntryProblem;
-use apgs::wording::{entry_name, listed};
-use apgs::{Error, Found, Session};
+use apgs::wording::{entry_name, kinds, listed};
+use apgs::{Error, Found, Query, Session};
 use apgs_protocol::text::printable;
 use clap::Args;
 
 use crate::failure::{Exit, Failure, Result};
+use crate::operations::Name;
 use crate::selection::{self, Selection};
 use crate::{account, output, terminal};
 
@@ -44,6 +46,12 @@ impl Remove {
                 session.remove_dangling_alias(&site, &login)?;
                 format!("the alias {}", entry_name(&site, &login))
             }
+            (Err(failure), None)
+                if failure.exit == Exit::NoEntry
+                    && let Some(what) = self.remove_alone(&mut session, &query)? =>
+            {
+                what
+            }
             (Err(failure), None) if matches!(failure.exit, Exit::NoEntry | Exit::Other) => {
                 let unreadable = session.find_unreadable(&query).unwrap_or_default();
                 if unreadable.is_empty() {
@@ -63,18 +71,33 @@ impl Remove {
     /// Returns what was removed, in words.
     fn remove(&self, session: &mut Session, found: &Found) -> Result<String> {
         let name = entry_name(&found.matched, &found.entry.login);
-        let aliases: Vec<_> = found.entry.links.aliases.iter().map(|site| site.as_str()).collect();
+        let aliases: Vec<_> =
+            attachment::aliases(&found.entry.links).map(|site| site.as_str()).collect();
         let is_alias = found.matched != found.entry.site;
+        let own = if is_alias { Vec::new() } else { session.attachments_of(&found.entry)? };
         let what = match aliases.join(", ") {
             _ if is_alias => format!("the alias {name}"),
             aliases if aliases.is_empty() => name,
             aliases => format!("{name} and its aliases ({})", printable(&aliases)),
         };
+        let what = if own.is_empty() { what } else { format!("{what}, with its {}", kinds(&own)) };
         if !is_alias {
             self.confirm(session, &what)?;
         }
         session.remove(found)?;
         Ok(what)
+    }
+
+    /// Removes a secure note, or a seed without an entry, if that is what has the name.
+    fn remove_alone(&self, session: &mut Session, query: &Query) -> Result<Option<String>> {
+        let alone = match selection::choosing(query.clone(), |query| session.find_alone(query)) {
+            Err(failure) if failure.exit == Exit::NoEntry => return Ok(None),
+            found => found?,
+        };
+        let what = format!("the {} for {}", kinds(&alone), Name::holding(&alone[0]));
+        self.confirm(session, &what)?;
+        session.move_alone(&alone, None)?;
+        Ok(Some(what))
     }
 
     fn confirm(&self, session: &mut Session, what: &str) -> Result {

@@ -1,6 +1,7 @@
 //! Giving an entry another name.
 
-use apgs::Session;
+use apgs::error::EntryProblem;
+use apgs::{Error, Session};
 use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
 use serde::{Deserialize, Serialize};
@@ -16,7 +17,7 @@ pub struct Alias {
     pub site: SiteName,
 }
 
-/// Moves an entry or an alias to `site`, and gives its old name.
+/// Moves an entry, an alias or a secure note to `site`, and gives its old name.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rename {
@@ -42,7 +43,15 @@ impl Operation for Rename {
     type Output = Name;
 
     fn perform(&self, session: &mut Session) -> Result<Name, Problem> {
-        let found = session.find(&self.target.query().exact())?;
+        let query = self.target.query().exact();
+        let found = match session.find(&query) {
+            Err(Error::Entry(EntryProblem::Missing(..))) => {
+                let alone = session.find_alone(&query)?;
+                session.move_alone(&alone, Some(&self.site))?;
+                return Ok(Name::holding(&alone[0]));
+            }
+            found => found?,
+        };
         session.rename(&found, &self.site)?;
         Ok(Name { site: found.matched, login: found.entry.login })
     }

@@ -1,6 +1,7 @@
 //! Why an operation failed, in a form that a program can act on.
 
 use apgs::Error;
+use apgs::attachment::Problem::{LeftBehind, Missing};
 use apgs::error::EntryProblem;
 use apgs_protocol::problem::Code;
 use apgs_protocol::site::{Login, SiteName};
@@ -31,6 +32,8 @@ pub enum Kind {
     NoAccount,
     Frozen,
     NoEntry,
+    /// The entry has no note, or no seed.
+    NoAttachment,
     SeveralLogins {
         site: SiteName,
         logins: Vec<Login>,
@@ -57,7 +60,7 @@ impl Kind {
 
     /// Whether only keys that the server has accepted can lead to it.
     pub fn proves_keys(&self) -> bool {
-        matches!(self, Self::NoEntry | Self::SeveralLogins { .. })
+        matches!(self, Self::NoEntry | Self::NoAttachment | Self::SeveralLogins { .. })
     }
 }
 
@@ -66,6 +69,9 @@ impl From<Error> for Problem {
         let kind = match (&error, error.code()) {
             (Error::Entry(EntryProblem::SeveralLogins(site, logins)), _) => {
                 Kind::SeveralLogins { site: site.clone(), logins: logins.clone() }
+            }
+            (Error::Entry(EntryProblem::Attachment(Missing(..) | LeftBehind(..))), _) => {
+                Kind::NoAttachment
             }
             (_, Some(Code::WrongPassphrase)) => Kind::WrongPassphrase,
             (_, Some(Code::NoAccount)) => Kind::NoAccount,
@@ -99,7 +105,7 @@ impl From<Problem> for Failure {
             }
             Kind::AgentLocked | Kind::SeveralLogins { .. } | Kind::Usage => Exit::Usage,
             Kind::WrongPassphrase | Kind::NoAccount | Kind::Refused => Exit::Refused,
-            Kind::NoEntry => Exit::NoEntry,
+            Kind::NoEntry | Kind::NoAttachment => Exit::NoEntry,
             Kind::Frozen | Kind::Wait => Exit::Wait,
             Kind::Unreachable => Exit::Unreachable,
             Kind::Card => Exit::Card,
