@@ -2,7 +2,7 @@
 
 use apgs_core::transfer;
 pub use apgs_core::transfer::{
-    Hints, Item, LeftOut, Reason, Source, Suspicion, encoding, overrides_utf8, plan, table,
+    Hints, Item, LeftOut, Reason, Source, Suspicion, encoding, export, overrides_utf8, plan,
 };
 
 /// Why a file cannot be imported at all.
@@ -19,7 +19,7 @@ pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
 pub mod archive {
     use apgs_core::transfer::archive;
     pub use apgs_core::transfer::archive::{
-        Exported, OpenError, Sealed, key_identities, passphrase_identity, passphrase_recipient,
+        Exported, OpenError, Sealed, key_identities, passphrase_identities, passphrase_recipient,
         seal,
     };
 

@@ -6,11 +6,13 @@ use std::fmt::Write;
 
 use data_encoding::BASE32_NOPAD;
 use hmac::{Hmac, KeyInit, Mac};
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 pub use self::parse::SeedError;
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
 /// What codes are made from. It is parsed from a bare secret or an `otpauth://` address.
 pub struct Seed {
@@ -58,7 +60,7 @@ impl Seed {
     /// The `otpauth://` address in the spelling that every authenticator reads.
     pub fn address(&self, issuer: &str, account: &str) -> Zeroizing<String> {
         let [issuer, account] =
-            [issuer, account].map(|it| utf8_percent_encode(it, NON_ALPHANUMERIC));
+            [issuer, account].map(|it| utf8_percent_encode(it, ESCAPED));
         let secret = Zeroizing::new(BASE32_NOPAD.encode(&self.secret));
         let algorithm = match self.algorithm {
             Algorithm::Sha1 => "SHA1",

@@ -3,6 +3,7 @@
 //! The new S is in the kit and on the card before the request is sent, and a journal lets a rerun
 //! with the same kit find out whether it landed.
 
+mod attachments;
 mod plan;
 mod timeline;
 

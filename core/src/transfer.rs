@@ -2,9 +2,10 @@
 
 pub mod archive;
 mod bitwarden;
+pub mod export;
 pub mod plan;
 mod rows;
-pub mod table;
+mod table;
 
 use apgs_protocol::text;
 use encoding_rs::Encoding;
@@ -81,7 +82,9 @@ pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
         return Err(ReadError::Empty);
     }
     if !text.trim_start().starts_with('{') {
-        return table::read(text, hints.trim);
+        let mut source = table::read(text, hints.trim)?;
+        archive::gather_released(&mut source);
+        return Ok(source);
     }
     let json: serde_json::Value = serde_json::from_str(text)
         .map_err(|error| ReadError::Json { line: error.line(), column: error.column() })?;
@@ -205,7 +208,7 @@ mod tests {
             ("{\"items\": [hunter2", "line 1, column 12"),
             ("{\"encrypted\": true, \"data\": \"hunter2\"}", "encrypted Bitwarden"),
             ("{\"apgs_export\": 1, \"entries\": \"hunter2\"}", "not an export of"),
-            ("{\"apgs_export\": 2}", "newer APGS"),
+            ("{\"apgs_export\": 3}", "newer APGS"),
             ("PK\x03\x04hunter2", "an archive"),
             ("\u{feff}\n", "empty"),
         ] {

@@ -1,7 +1,7 @@
 //! Files that users import: CSV, Bitwarden's JSON and our own export. The first byte holds options.
 
 use apgs::transfer::archive::{Exported, Sealed};
-use apgs::transfer::{self, Hints, table};
+use apgs::transfer::{self, Hints, export};
 
 use crate::tagged;
 
@@ -21,18 +21,11 @@ pub fn run(input: &[u8]) -> bool {
     for item in &source.items {
         let password = item.password.expose();
         let exported = Exported {
-            site: "example.com".parse().unwrap(),
-            login: item.login.clone(),
             password: password.to_owned().into(),
-            pending: None,
-            previous: None,
-            aliases: Vec::new(),
-            format: Default::default(),
-            pending_format: None,
-            previous_format: None,
+            ..Exported::new("example.com".parse().unwrap(), item.login.clone())
         };
         item.suspicion();
-        let csv = table::write(&[exported]);
+        let csv = export::csv(&[exported]);
         if !csv.contains(&0) {
             let again = transfer::read(&csv, Hints::default()).unwrap();
             assert_eq!(again.items.len() + again.left_out.len(), 1);

@@ -7,7 +7,9 @@ use apgs_protocol::entry::{Entry, SealedEntry, Slot};
 use apgs_protocol::extended::MAX_REKEYED_BLOB_LEN;
 use apgs_protocol::site::{Login, SiteName};
 
+use super::attachments;
 use super::timeline::{Clear, ClearSlot, Name, State, Timeline};
+use crate::attachment::name::{Address, OwnerId};
 
 /// What a take-back would do.
 #[derive(Default)]
@@ -17,6 +19,10 @@ pub struct Plan {
     pub wound_back: usize,
     /// Entries that were made after the time, and are carried over.
     pub carried_over: usize,
+    /// Notes and seeds that go back to an earlier text, or come back.
+    pub attachments_wound_back: usize,
+    /// Notes and seeds that were added after the time, and are carried over.
+    pub attachments_carried_over: usize,
     /// Entries that were made after the time, and are left out: they can't be opened, their name
     /// is an older entry's, or the account has no room for them.
     pub left_out: usize,
@@ -48,11 +54,21 @@ impl Plan {
         let (mut older, mut newer) = (Vec::new(), Vec::new());
         for states in timeline.entries.values() {
             let (until, after) = states.split_at(states.partition_point(|(from, _)| *from <= time));
+            let is_attachment =
+                match last_present(states).and_then(|it| Address::of_part(&it.site, &it.login)) {
+                    Some((_, 2..)) => continue,
+                    first_part => first_part.is_some(),
+                };
             let existed = until.last().is_some_and(|(_, state)| *state != State::Absent);
             match last_present(until).filter(|_| existed) {
                 Some(then) => {
                     let now = states.last().and_then(|(_, state)| state.present());
-                    plan.wound_back += usize::from(now != Some(then));
+                    let then = Clear { id: then.id.or_else(|| id_given(after)), ..then.clone() };
+                    let count = match is_attachment {
+                        true => &mut plan.attachments_wound_back,
+                        false => &mut plan.wound_back,
+                    };
+                    *count += usize::from(now != Some(&then));
                     older.push(then);
                 }
                 None => newer.extend(last_present(after).map(|last| (after[0].0, last))),
@@ -65,27 +81,29 @@ impl Plan {
         let mut taken: BTreeSet<Name> = older.iter().map(|it| name(&it.site, &it.login)).collect();
         let mut size = 0;
         for entry in older {
-            let entry = prepared(entry, timeline, &taken);
-            match sealed_size(&entry.0, &measure) {
-                Some(more) => {
-                    size += more;
-                    plan.add(entry, &mut taken);
+            match Whole::new(&entry, timeline, &taken, &measure) {
+                Some(whole) => {
+                    size += whole.size;
+                    plan.add(whole, &mut taken);
                 }
                 None => plan.unreadable += 1,
             }
         }
         for (_, entry) in newer {
-            let (is_free, entry) = (
-                !taken.contains(&name(&entry.site, &entry.login)),
-                prepared(entry, timeline, &taken),
-            );
-            let has_room = taken.len() + entry.0.aliases.len() < limits.entries;
-            match (is_free && has_room).then(|| sealed_size(&entry.0, &measure)).flatten() {
-                // Sealing makes each password a kept one, which is as a re-key would leave it.
-                Some(more) if size + more <= limits.size + limits.size / 2 => {
-                    size += more;
-                    plan.carried_over += 1;
-                    plan.add(entry, &mut taken);
+            let is_free = !taken.contains(&name(&entry.site, &entry.login));
+            // Sealing makes each password a kept one, which is as a re-key would leave it.
+            let has_room = |whole: &Whole| {
+                taken.len() + whole.count <= limits.entries
+                    && size + whole.size <= limits.size + limits.size / 2
+            };
+            match is_free.then(|| Whole::new(entry, timeline, &taken, &measure)).flatten() {
+                Some(whole) if has_room(&whole) => {
+                    size += whole.size;
+                    match Address::of_part(&entry.site, &entry.login) {
+                        Some(_) => plan.attachments_carried_over += 1,
+                        None => plan.carried_over += 1,
+                    }
+                    plan.add(whole, &mut taken);
                 }
                 _ => plan.left_out += 1,
             }
@@ -106,13 +124,51 @@ impl Plan {
         sealed
     }
 
-    fn add(&mut self, (entry, had_pending): (Clear, bool), taken: &mut BTreeSet<Name>) {
-        taken.extend(
-            [&entry.site].into_iter().chain(&entry.aliases).map(|site| name(site, &entry.login)),
-        );
-        self.changes_closed.extend(had_pending.then(|| (entry.site.clone(), entry.login.clone())));
-        self.entries.push(entry);
+    fn add(&mut self, Whole { entries, had_pending, .. }: Whole, taken: &mut BTreeSet<Name>) {
+        for entry in entries {
+            let Clear { site, login, aliases, .. } = &entry;
+            taken.extend([site].into_iter().chain(aliases).map(|site| name(site, login)));
+            self.changes_closed.extend(had_pending.then(|| (site.clone(), login.clone())));
+            self.entries.push(entry);
+        }
     }
+}
+
+/// What is kept or left out as one: an entry with its aliases, or all the parts of an attachment.
+struct Whole {
+    entries: Vec<Clear>,
+    had_pending: bool,
+    /// How many entries and bytes the server would count.
+    count: usize,
+    size: u64,
+}
+
+impl Whole {
+    /// None if a part is missing, or something is too large for the server.
+    fn new(
+        entry: &Clear,
+        timeline: &Timeline,
+        taken: &BTreeSet<Name>,
+        measure: &Identity,
+    ) -> Option<Self> {
+        let (entries, had_pending) = match Address::of_part(&entry.site, &entry.login) {
+            Some((address, _)) => (attachments::parts(&address, entry, timeline)?, false),
+            None => {
+                let (entry, had_pending) = prepared(entry, timeline, taken);
+                (vec![entry], had_pending)
+            }
+        };
+        let size = entries.iter().map(|entry| sealed_size(entry, measure)).sum::<Option<_>>()?;
+        let count = entries.iter().map(|entry| 1 + entry.aliases.len()).sum();
+        Some(Self { entries, had_pending, count, size })
+    }
+}
+
+/// The id that an entry got in these later states, so that what was attached since stays with it.
+/// After a removal the states are another entry's.
+fn id_given(later: &[(u64, State)]) -> Option<OwnerId> {
+    let own = later.iter().map(|(_, state)| state).take_while(|state| **state != State::Absent);
+    own.filter_map(State::present).find_map(|it| it.id)
 }
 
 /// The entry without a pending change, and without aliases that never were or whose names are
@@ -142,7 +198,8 @@ fn seal(clear: &Clear, identity: &Identity) -> Vec<SealedEntry> {
     };
     let mut entry = Entry::new(clear.site.clone(), clear.login.clone(), keep(&clear.current));
     entry.previous = clear.previous.as_ref().map(keep);
-    entry.links.aliases = clear.aliases.clone();
+    entry.links.aliases =
+        clear.aliases.iter().cloned().chain(clear.id.map(OwnerId::mark)).collect();
     let aliases = clear.aliases.iter().map(|site| entry.alias_at(site).seal(identity));
     aliases.chain([entry.seal(identity)]).collect()
 }

@@ -12,6 +12,8 @@ use apgs_protocol::format::{Format, Password};
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::undo::Change;
 
+use crate::attachment::name::{Address, OwnerId};
+use crate::attachment::{self, Kind, is_reserved};
 use crate::error::Error;
 use crate::keyring::Keyring;
 use crate::session::open_whole;
@@ -54,6 +56,12 @@ pub enum Difference {
     AliasAdded(SiteName),
     /// It no longer serves this site.
     AliasRemoved(SiteName),
+    /// It was given a note or a seed.
+    Attached(Kind),
+    /// Its note or its seed has another text.
+    AttachmentReplaced(Kind),
+    /// Its note or its seed was removed, or made unreadable.
+    Detached(Kind),
 }
 
 /// A site and a folded login.
@@ -68,6 +76,8 @@ pub(super) struct Clear {
     pub pending: Option<ClearSlot>,
     pub previous: Option<ClearSlot>,
     pub aliases: Vec<SiteName>,
+    /// What ties its attachments to it.
+    pub id: Option<OwnerId>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -226,11 +236,28 @@ impl Timeline {
             && time > 0
             && !differences.is_empty()
         {
-            let (site, login) = (site.clone(), login.clone());
-            self.changes.push(EntryChange { time, site, login, differences });
+            let change =
+                EntryChange { time, site: site.clone(), login: login.clone(), differences };
+            self.changes.extend(as_shown(change));
         }
         states.push((time, state));
     }
+}
+
+/// A change to the first part of an attachment is shown under its entry's name. That part holds the
+/// sum of the whole text, so changes to the others tell nothing more.
+fn as_shown(change: EntryChange) -> Option<EntryChange> {
+    let Some((Address { kind, site, login, .. }, 1)) =
+        Address::of_part(&change.site, &change.login)
+    else {
+        return (!is_reserved(&change.site)).then_some(change);
+    };
+    let difference = match change.differences[0] {
+        Difference::Made => Difference::Attached(kind),
+        Difference::Removed | Difference::MadeUnreadable => Difference::Detached(kind),
+        _ => Difference::AttachmentReplaced(kind),
+    };
+    Some(EntryChange { site, login, differences: vec![difference], ..change })
 }
 
 impl State {
@@ -291,7 +318,8 @@ fn clear(entry: &Entry, identity: &Identity) -> Option<Clear> {
         current: slot(&entry.current)?,
         pending: entry.pending.as_ref().and_then(slot),
         previous: entry.previous.as_ref().and_then(slot),
-        aliases: entry.links.aliases.clone(),
+        aliases: attachment::aliases(&entry.links).cloned().collect(),
+        id: OwnerId::among(&entry.links.aliases),
     })
 }
 

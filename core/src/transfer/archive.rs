@@ -1,5 +1,7 @@
 //! Our own export: JSON inside an age file, so that it opens without APGS.
 
+mod released;
+
 use std::io::{Read, Write};
 use std::str::FromStr;
 
@@ -10,13 +12,18 @@ use apgs_protocol::format::{Format, Password};
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text;
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
+pub use self::released::gather_released;
 use super::ReadError;
 use super::rows::{Item, Reason, Source};
 
 pub(super) const VERSION_FIELD: &str = "apgs_export";
 const VERSION: u32 = 1;
+
+/// The first release would pass over notes and seeds in silence, and refuses this version.
+const VERSION_WITH_ATTACHMENTS: u32 = 2;
 
 /// scrypt's cost, as the age tool sets it: 256 MiB. Left to itself the crate would time this
 /// machine, and a file from a fast one might not open on a slow one.
@@ -30,6 +37,8 @@ const ARMOR: &str = "-----BEGIN AGE ENCRYPTED FILE-----";
 pub struct Exported {
     pub site: SiteName,
     pub login: Login,
+    /// Empty for a note or a seed that has no entry.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     pub password: Zeroizing<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pending: Option<Zeroizing<String>>,
@@ -43,6 +52,29 @@ pub struct Exported {
     pub pending_format: Option<Format>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub previous_format: Option<Format>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<Zeroizing<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seed: Option<Zeroizing<String>>,
+}
+
+impl Exported {
+    /// A name with nothing in it.
+    pub fn new(site: SiteName, login: Login) -> Self {
+        Self {
+            site,
+            login,
+            password: Zeroizing::default(),
+            pending: None,
+            previous: None,
+            aliases: Vec::new(),
+            format: Format::default(),
+            pending_format: None,
+            previous_format: None,
+            note: None,
+            seed: None,
+        }
+    }
 }
 
 /// Why an age file does not open.
@@ -65,7 +97,9 @@ struct Archive<Entries> {
 
 /// The age file that holds `entries` for `recipients`.
 pub fn seal(entries: &[Exported], recipients: &[Box<dyn Recipient>]) -> Vec<u8> {
-    let archive = Archive { apgs_export: VERSION, entries };
+    let is_plain = entries.iter().all(|entry| entry.note.is_none() && entry.seed.is_none());
+    let apgs_export = if is_plain { VERSION } else { VERSION_WITH_ATTACHMENTS };
+    let archive = Archive { apgs_export, entries };
     let json = Zeroizing::new(serde_json::to_vec_pretty(&archive).expect("entries are JSON"));
     let encryptor = Encryptor::with_recipients(recipients.iter().map(Box::as_ref))
         .expect("the recipients are one passphrase, or some keys");
@@ -85,11 +119,20 @@ pub fn passphrase_recipient(passphrase: &str) -> Box<dyn Recipient> {
     Box::new(recipient)
 }
 
-/// The identity of whoever knows `passphrase`.
-pub fn passphrase_identity(passphrase: &str) -> Box<dyn Identity> {
-    let mut identity = age::scrypt::Identity::new(SecretString::from(passphrase));
-    identity.set_max_work_factor(LARGEST_WORK_FACTOR);
-    Box::new(identity)
+/// The identities of whoever knows `passphrase`. A file is sealed under the passphrase as it was
+/// typed, and systems differ in whether they type `é` or `한` as one character or as several.
+pub fn passphrase_identities(passphrase: &str) -> Vec<Box<dyn Identity>> {
+    let normal =
+        [passphrase.nfc().collect(), passphrase.nfd().collect()].map(Zeroizing::<String>::new);
+    let mut others: Vec<_> = normal.iter().map(|it| it.as_str()).collect();
+    others.retain(|&other| other != passphrase);
+    others.dedup();
+    let identity = |spelling: &str| {
+        let mut identity = age::scrypt::Identity::new(SecretString::from(spelling));
+        identity.set_max_work_factor(LARGEST_WORK_FACTOR);
+        Box::new(identity) as _
+    };
+    [passphrase].into_iter().chain(others).map(identity).collect()
 }
 
 /// Public keys, all post-quantum or all classic: age refuses a mix, which would be only classic.
@@ -127,8 +170,14 @@ impl Sealed {
         Ok(self.decryptor()?.is_scrypt())
     }
 
+    /// Tries each identity by itself, since age gives up at the first wrong passphrase.
     pub fn open(&self, identities: &[Box<dyn Identity>]) -> Result<Zeroizing<Vec<u8>>, OpenError> {
-        let opened = self.decryptor()?.decrypt(identities.iter().map(Box::as_ref));
+        let mut attempts = identities.iter().map(|identity| self.open_with(identity.as_ref()));
+        attempts.find(|it| !matches!(it, Err(OpenError::WrongKey))).ok_or(OpenError::WrongKey)?
+    }
+
+    fn open_with(&self, identity: &dyn Identity) -> Result<Zeroizing<Vec<u8>>, OpenError> {
+        let opened = self.decryptor()?.decrypt(std::iter::once(identity));
         let mut reader = opened.map_err(|error| match error {
             DecryptError::DecryptionFailed | DecryptError::NoMatchingKeys => OpenError::WrongKey,
             _ => OpenError::Damaged,
@@ -144,7 +193,7 @@ impl Sealed {
 }
 
 pub(super) fn read(json: serde_json::Value) -> Result<Source, ReadError> {
-    if json[VERSION_FIELD] != VERSION {
+    if json[VERSION_FIELD] != VERSION && json[VERSION_FIELD] != VERSION_WITH_ATTACHMENTS {
         return Err(ReadError::Newer);
     }
     let archive: Archive<Vec<Exported>> =
@@ -159,13 +208,18 @@ pub(super) fn read(json: serde_json::Value) -> Result<Source, ReadError> {
             pending_format: entry.pending_format,
             previous_format: entry.previous_format,
             aliases: entry.aliases,
+            note: entry.note.filter(|it| !it.is_empty()).map(password),
+            seed: entry.seed.filter(|it| !it.is_empty()).map(password),
             ..Item::new(position, entry.site, entry.login, password(entry.password))
         };
         match item.password.expose() {
-            "" => source.left_out.push(item.left_out(Reason::NoPassword)),
+            "" if item.note.is_none() && item.seed.is_none() => {
+                source.left_out.push(item.left_out(Reason::NoPassword))
+            }
             _ => source.items.push(item),
         }
     }
+    gather_released(&mut source);
     Ok(source)
 }
 

@@ -130,12 +130,17 @@ fn replace_lost_key(kit: KitOption, question: QuestionOption) -> Result {
 fn show(output: Output) -> Result {
     let mut session = account::open()?;
     let (state, safeguards) = session.account_with_safeguards()?;
-    let (server, card) = (session.server().address().url(), account::home()?.card()?);
+    let (server, card) = (session.server().address().url().to_owned(), account::home()?.card()?);
+    // The server counts each part of a note or a seed too, and a frozen account tells no more.
+    let entries = match state.frozen {
+        true => state.entries as usize,
+        false => session.survey_names().map(|it| it.readable.len() + it.unreadable.len())?,
+    };
     let shown = json!({
         "server": server,
         "card": card,
         "phone": state.phone,
-        "entries": state.entries,
+        "entries": entries,
         "frozen": state.frozen,
         "erased_in": state.erased_in,
         "undo_window": safeguards.undo_window,
@@ -154,7 +159,7 @@ fn show(output: Output) -> Result {
             "Server   {server}\nCard     {}\nNumber   {number}\nEntries  {}\nHistory  {history}\n\
              State    {}",
             printable(&card.to_string()),
-            state.entries,
+            entries,
             condition(&state, &safeguards),
         ))?;
         key_remark(&safeguards).map_or(Ok(()), |it| output::line(format_args!("Key      {it}")))

@@ -98,7 +98,7 @@ impl Import {
         };
         let identities = if sealed.takes_passphrase().map_err(failure)? {
             let passphrase = secrets::EXPORT_PASSPHRASE.read("The export's passphrase: ")?;
-            vec![archive::passphrase_identity(&passphrase)]
+            archive::passphrase_identities(&passphrase)
         } else {
             let needed = "this export is encrypted to a key; give the key's file with --identity";
             let path = self.identity.as_ref().ok_or_else(|| Failure::usage(needed))?;

@@ -50,6 +50,8 @@ pub fn plan(frozen: &Frozen, plan: &Plan, time: u64) {
     for (count, what) in [
         (plan.wound_back, "Entries wound back"),
         (plan.carried_over, "Entries made since, carried over"),
+        (plan.attachments_wound_back, "Notes and seeds wound back"),
+        (plan.attachments_carried_over, "Notes and seeds added since, carried over"),
         (plan.left_out, "Entries made since that can't be opened or kept, LEFT OUT"),
         (plan.undone_unseen, "Changes made under the other secrets, undone"),
         (plan.unreadable, "Older entries that can't be opened, LEFT OUT"),
@@ -80,6 +82,9 @@ fn in_words(difference: &Difference) -> String {
         Difference::Rules => "rules changed".into(),
         Difference::AliasAdded(site) => format!("alias {} added", printable(site.as_str())),
         Difference::AliasRemoved(site) => format!("alias {} removed", printable(site.as_str())),
+        Difference::Attached(kind) => format!("{kind} added"),
+        Difference::AttachmentReplaced(kind) => format!("{kind} replaced"),
+        Difference::Detached(kind) => format!("{kind} removed"),
         _ => "changed".into(),
     }
 }
