@@ -59,8 +59,7 @@ impl Seed {
 
     /// The `otpauth://` address in the spelling that every authenticator reads.
     pub fn address(&self, issuer: &str, account: &str) -> Zeroizing<String> {
-        let [issuer, account] =
-            [issuer, account].map(|it| utf8_percent_encode(it, ESCAPED));
+        let [issuer, account] = [issuer, account].map(|it| utf8_percent_encode(it, ESCAPED));
         let secret = Zeroizing::new(BASE32_NOPAD.encode(&self.secret));
         let algorithm = match self.algorithm {
             Algorithm::Sha1 => "SHA1",

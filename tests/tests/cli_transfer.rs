@@ -225,10 +225,10 @@ fn a_plain_csv_keeps_passwords_exact_and_warns() {
     let csv = phone.run("export --plain-csv").ok_saying("Never open it in a spreadsheet");
     assert_eq!(
         csv,
-        "name,url,username,password,note,title,notes,totp\n\
-         '=1+1,,,\"two\r\nlines\",,'=1+1,,\n\
-         example.chrome.app,https://example.chrome.app/,bo,007,,example.chrome.app,,\n\
-         shop.example,https://shop.example/,민수,\" =pä\"\"ss,;\\ \",,shop.example,,"
+        "name,url,username,password,note,notes,totp,title\n\
+         '=1+1,,,\"two\r\nlines\",,,,'=1+1\n\
+         example.chrome.app,https://example.chrome.app/,bo,007,,,,example.chrome.app\n\
+         shop.example,https://shop.example/,민수,\" =pä\"\"ss,;\\ \",,,,shop.example"
     );
     phone.write("out.csv", csv);
     assert!(

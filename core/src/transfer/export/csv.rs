@@ -6,8 +6,9 @@ use zeroize::Zeroizing;
 use super::{Exported, address};
 
 /// Chrome's five columns, and three that KeePassXC looks for by name. It knows neither `name` nor
-/// `note`, so `title` and `notes` repeat those.
-const HEADER: [&str; 8] = ["name", "url", "username", "password", "note", "title", "notes", "totp"];
+/// `note`, so `title` and `notes` repeat those. Its older versions go by position, and
+/// expect the notes sixth and the seed seventh.
+const HEADER: [&str; 8] = ["name", "url", "username", "password", "note", "notes", "totp", "title"];
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 const FORMULA_MARKS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
@@ -33,7 +34,7 @@ pub fn csv(entries: &[Exported]) -> Zeroizing<Vec<u8>> {
         for site in [&entry.site].into_iter().chain(&entry.aliases) {
             let guard = if is_formula(site.as_str()) { "'" } else { "" };
             let (name, url) = (format!("{guard}{site}"), address(site).unwrap_or_default());
-            write([&name, &url, entry.login.as_str(), &entry.password, &note, &name, &note, &totp]);
+            write([&name, &url, entry.login.as_str(), &entry.password, &note, &note, &totp, &name]);
         }
     }
     drop(writer);
