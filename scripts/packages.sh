@@ -19,6 +19,7 @@ test_packages=(
     microsocks
     mount
     nginx-light
+    oathtool
     openssl
     pcscd
     pebble
