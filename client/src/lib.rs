@@ -45,8 +45,8 @@ pub mod transport;
 #[doc(hidden)]
 pub use apgs_core::wording;
 pub use apgs_core::{
-    Batch, Found, History, Query, Role, Safeguards, Survey, UnfitPassphrase, Unreadable, Version,
-    check_passphrase,
+    BadInvitation, Batch, Found, History, Invitation, InvitationPurpose, Query, RegistrationPolicy,
+    Role, Safeguards, Survey, UnfitPassphrase, Unreadable, Version, check_passphrase,
 };
 pub use apgs_protocol as protocol;
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use apgs_core::{Invitation, InvitationPurpose, RegistrationPolicy};
 use apgs_protocol::derivation::Passphrase;
 use apgs_protocol::message::{ChosenQuestion, CodeSent, CodeVerified, Purged, Unfrozen};
 use apgs_protocol::recovery::RecoveryKey;
@@ -38,6 +39,21 @@ impl Server {
     /// Checks that it answers as an APGS server.
     pub fn ping(&self) -> Result<(), Error> {
         Ok(self.core.ping()?)
+    }
+
+    /// Who may register here. See [`apgs_core::Server::registration_policy`].
+    pub fn registration_policy(&self) -> Result<RegistrationPolicy, Error> {
+        Ok(self.core.registration_policy()?)
+    }
+
+    /// Checks an invitation. See [`apgs_core::Server::check_invitation`].
+    pub fn check_invitation(
+        &self,
+        invitation: &Invitation,
+        purpose: InvitationPurpose,
+        phone: Option<&str>,
+    ) -> Result<CodeSent, Error> {
+        Ok(self.core.check_invitation(invitation, purpose, phone)?)
     }
 
     /// Has a code texted to `phone`.

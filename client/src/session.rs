@@ -123,6 +123,7 @@ impl Session {
         fn accept_rollback() -> ();
         fn check_recovery_key() -> ();
         fn change_number(confirmed: &CodeSent) -> ();
+        fn change_email(address: Option<&str>) -> ();
         fn change_question(question: &ChosenQuestion) -> ();
         fn change_recovery_key(kit: &Kit) -> ();
         fn change_passphrase(new: Passphrase, progress: impl FnMut(usize, usize)) -> ();

@@ -36,6 +36,11 @@ impl Address {
         Ok(Self { ca: Some(pem), ..self })
     }
 
+    /// Trusts only the CA in `invitation`, if it has one for this very server.
+    pub fn with_ca_from(self, invitation: &apgs_core::Invitation) -> Self {
+        Self { ca: invitation.ca_for(&self.url).or(self.ca), ..self }
+    }
+
     /// The URL, without a closing slash.
     pub fn url(&self) -> &str {
         self.url.as_str()

@@ -64,7 +64,7 @@ pub enum Error {
     /// The session was made from keys, and this needs the passphrase itself.
     #[error("this needs the passphrase; open the account with it")]
     PassphraseNeeded,
-    /// The server is from before the undo window.
+    /// The server is from before the undo window and notices by e-mail.
     #[error("the server is too old to do this; ask its operator to upgrade it")]
     NoUndoWindow,
 }

@@ -9,6 +9,7 @@
 
 mod card;
 pub mod error;
+mod invitation;
 mod keyring;
 mod kit;
 mod parents;
@@ -28,8 +29,13 @@ pub mod transfer;
 mod transport;
 pub mod wording;
 
+pub use apgs_protocol::invitation::{
+    BadInvitation, Purpose as InvitationPurpose, Registration as RegistrationPolicy,
+};
+
 pub use self::card::Card;
 pub use self::error::{Error, Obstacle, PlatformError};
+pub use self::invitation::Invitation;
 pub use self::kit::{Kit, KitPart, parse_backup};
 pub use self::registration::Registration;
 pub use self::restore::{restore, secret_on_card};

@@ -89,7 +89,8 @@ impl Registration {
 
     /// Writes the kit and the card, and makes the account.
     ///
-    /// `verify` texts and confirms a code. It is not called if an earlier run's still serves.
+    /// `verify` texts and confirms a code, or checks an [invitation](crate::Invitation). It is not
+    /// called if an earlier run's verification still serves.
     pub fn finish<E: From<Error>>(
         mut self,
         card: &mut dyn Card,

@@ -113,9 +113,7 @@ impl Server {
     }
 
     pub(crate) fn challenge(&self) -> Result<Challenge, Error> {
-        let request =
-            Request { path: CHALLENGE_PATH, headers: &[], body: None, limit: SMALL_REPLY };
-        Ok(plain::<ChallengeReply>(self.transport.send(&request)?)?.challenge)
+        Ok(self.get::<ChallengeReply>(CHALLENGE_PATH)?.challenge)
     }
 
     /// Whether any account uses a card. If one does, asking costs it one guess.
@@ -132,6 +130,15 @@ impl Server {
             Some(Code::WrongPassphrase | Code::Locked) => Ok(true),
             _ => answer.map(|_| true),
         }
+    }
+
+    pub(crate) fn get<T: DeserializeOwned>(&self, path: &'static str) -> Result<T, Error> {
+        plain(self.transport.send(&Request {
+            path,
+            headers: &[],
+            body: None,
+            limit: SMALL_REPLY,
+        })?)
     }
 
     pub(crate) fn post<T: DeserializeOwned>(

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::bytes::Blob;
 use crate::derivation::SiteTag;
 use crate::entry::{EntryId, SealedEntry};
-use crate::message::{AccountKeys, AccountState};
+use crate::message::{AccountKeys, AccountState, ChosenQuestion, Verification};
 use crate::recovery::Recovery;
 
 /// The largest blob in an update that replaces or removes an entry. It leaves the largest new
@@ -87,6 +87,26 @@ pub struct Rekey {
     pub left_out: u32,
 }
 
+/// `/v1/profile`.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ChangeProfile {
+    /// The revision that was read.
+    pub revision: u64,
+    /// The confirmed verification of a new number, or an invitation's secret.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+    /// A new question and answer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub question: Option<ChosenQuestion>,
+    /// A new recovery key, of the next generation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovery: Option<Recovery>,
+    /// A new e-mail address for notices. An empty one removes the address.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub email: Option<String>,
+}
+
 /// The result of `/v1/account`.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct AccountDetails {
@@ -111,6 +131,20 @@ pub struct Safeguards {
     pub key_provisional_for: Option<u64>,
     /// The key that is to replace a lost one.
     pub pending_key: Option<PendingKey>,
+    /// Absent if the server is from before notices by e-mail.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub notices: Option<Notices>,
+}
+
+/// How the owner hears of what happens to an account.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Notices {
+    /// The account's e-mail address.
+    pub email: Option<String>,
+    /// Whether the server sends texts.
+    pub sends_texts: bool,
+    /// Whether it sends mail.
+    pub sends_mail: bool,
 }
 
 /// A recovery key that waits to replace a lost one.

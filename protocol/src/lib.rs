@@ -15,6 +15,8 @@ pub mod entry;
 #[doc(hidden)]
 pub mod extended;
 pub mod format;
+#[doc(hidden)]
+pub mod invitation;
 pub mod message;
 pub mod problem;
 pub mod questions;

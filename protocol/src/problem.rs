@@ -106,6 +106,9 @@ codes! {
     SmsFailed, "sms-failed", 502, "The text message could not be sent";
     Unavailable, "unavailable", 503, "The service is unavailable";
     StorageFull, "storage-full", 507, "The server's disk is full";
+    InvitationNeeded, "invitation-needed", 403, "This needs an invitation";
+    RegistrationClosed, "registration-closed", 403, "The server takes no new accounts";
+    BadInvitation, "bad-invitation", 403, "The invitation is not valid";
 }
 
 impl Code {

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use apgs_protocol::auth::Operation;
+use apgs_protocol::invitation::{CHECK_INVITATION_PATH, POLICY_PATH};
 use apgs_protocol::message::{
     CHALLENGE_PATH, QUESTIONS_PATH, REGISTER_PATH, SEND_CODE_PATH, VERIFY_CODE_PATH,
 };
@@ -53,8 +54,9 @@ fn the_manual_has_every_route_and_problem() {
 
 fn routes() -> BTreeSet<(&'static str, &'static str)> {
     let posts = Operation::ALL.iter().map(|operation| operation.path());
-    let posts = posts.chain([SEND_CODE_PATH, VERIFY_CODE_PATH, REGISTER_PATH]);
-    let gets = [("get", CHALLENGE_PATH), ("get", QUESTIONS_PATH)];
+    let posts =
+        posts.chain([SEND_CODE_PATH, VERIFY_CODE_PATH, CHECK_INVITATION_PATH, REGISTER_PATH]);
+    let gets = [("get", CHALLENGE_PATH), ("get", QUESTIONS_PATH), ("get", POLICY_PATH)];
     posts.map(|path| ("post", path)).chain(gets).collect()
 }
 

@@ -54,7 +54,9 @@ fn a_terminal_checks_each_answer_as_it_is_given() {
     phone.write("apgs-kit/card-backup.txt", "another account's");
     let choose = "four or more words: ";
     let mut terminal = on_terminal(&phone, "register --ca ca.pem");
-    terminal.answer("Server address: ", &daemon.url()).answer("Mobile number: ", "12");
+    terminal
+        .answer("Server address or invitation: ", &daemon.url())
+        .answer("Mobile number: ", "12");
     terminal.answer("Mobile number: ", "+82 10-1234-5678").answer("Code: ", "123");
     let code = daemon.code_for(NUMBER);
     let transcript = terminal

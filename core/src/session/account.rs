@@ -1,10 +1,8 @@
 //! The account itself: its state, freezing it, and what emergencies rely on.
 
 use apgs_protocol::auth::Operation;
-use apgs_protocol::extended::AccountDetails;
-use apgs_protocol::message::{
-    AccountState, ChangeProfile, ChosenQuestion, CodeSent, Freeze, NoArguments,
-};
+use apgs_protocol::extended::{AccountDetails, ChangeProfile};
+use apgs_protocol::message::{AccountState, ChosenQuestion, CodeSent, Freeze, NoArguments};
 use apgs_protocol::recovery::{RecoveryError, RecoveryKey, RecoveryPublicKey};
 use apgs_protocol::reply::Done;
 
@@ -28,6 +26,12 @@ pub struct Safeguards {
     pub key_replaced_in: Option<u64>,
     /// No notice of that has gone out, so it also waits for the operator.
     pub key_needs_approval: bool,
+    /// The account's e-mail address for notices.
+    pub email: Option<String>,
+    /// Whether the server sends notices by text.
+    pub sends_texts: bool,
+    /// Whether it sends them by e-mail.
+    pub sends_mail: bool,
 }
 
 impl Session {
@@ -47,6 +51,9 @@ impl Session {
             key_provisional_for: told.key_provisional_for,
             key_replaced_in: told.pending_key.as_ref().map(|pending| pending.replaced_in),
             key_needs_approval: told.pending_key.is_some_and(|pending| pending.needs_approval),
+            sends_texts: told.notices.as_ref().is_none_or(|notices| notices.sends_texts),
+            sends_mail: told.notices.as_ref().is_some_and(|notices| notices.sends_mail),
+            email: told.notices.and_then(|notices| notices.email),
         };
         Ok((state, safeguards))
     }
@@ -73,12 +80,26 @@ impl Session {
         self.account_with_key().map(drop)
     }
 
-    /// Moves the account to a number whose code has been confirmed. Needs the recovery key.
+    /// Moves the account to a number whose code or invitation is confirmed. Needs the recovery key.
     pub fn change_number(&mut self, confirmed: &CodeSent) -> Result<(), Error> {
         self.change_profile(|state| {
             let verification = Some(confirmed.verification.clone());
             (state.phone != confirmed.phone)
                 .then(|| ChangeProfile { verification, ..Default::default() })
+        })
+    }
+
+    /// Sets the e-mail address for notices, or removes it. Needs the recovery key.
+    pub fn change_email(&mut self, address: Option<&str>) -> Result<(), Error> {
+        let address = address.map(str::trim);
+        self.retrying(|session| {
+            let safeguards = session.account_with_key()?.0.safeguards;
+            let notices = safeguards.and_then(|it| it.notices).ok_or(Error::NoUndoWindow)?;
+            if notices.email.as_deref() == address {
+                return Ok(());
+            }
+            let email = Some(address.unwrap_or_default().to_owned());
+            session.send_profile(ChangeProfile { email, ..Default::default() })
         })
     }
 

@@ -12,6 +12,7 @@ mod failure;
 mod format_choice;
 mod help;
 mod hidden_input;
+mod invitation;
 mod keyboard;
 mod operations;
 mod options;
@@ -52,6 +53,7 @@ Environment:
   APGS_FORMER_PASSPHRASE_FILE  The same for a former passphrase, in `history`
   APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
   APGS_ANSWER_FILE             The same for the emergency answer
+  APGS_INVITATION_FILE         The same for an invitation from the operator
   APGS_PIN_FILE                The same for the PIN of the USIM or the TPM
   APGS_PINENTRY                The program that asks where there is no terminal [default: pinentry]
   TPM2TOOLS_TCTI               The TPM for --card tpm [default: device:/dev/tpmrm0]

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use apgs::card::CardLocation;
-use apgs::{Address, Kit, Server, files};
+use apgs::{Address, Invitation, Kit, Server, files};
 use apgs_protocol::derivation::CardSecret;
 use apgs_protocol::message::ChosenQuestion;
 use apgs_protocol::questions::{Answer, Catalogue, QuestionNumber};
@@ -46,18 +46,21 @@ impl ServerOption {
         }))
     }
 
-    /// Like [`get`](Self::get), for a server that answers. A typed address is asked for again.
-    pub fn get_reachable(self) -> Result<Server> {
-        let has_account = account::home()?.has_account()?;
-        let is_typed = !self.is_given() && !has_account;
-        loop {
-            let server = self.clone().get()?;
-            match server.ping() {
-                Ok(()) => return Ok(server),
-                Err(error) if is_typed => output::error(error),
-                Err(error) => return Err(error.into()),
-            }
-        }
+    /// The server that was named, or else the invitation's, with the CA that came for it.
+    pub fn get_invited(self, invitation: &Invitation) -> Result<Server> {
+        let own = invitation.server().map(|url| Address::new(url.as_str()));
+        let server = self.server.or(own.transpose().map_err(Failure::other)?);
+        let has_ca = self.ca.is_some();
+        let server = Self { server, ..self }.get()?;
+        Ok(match has_ca {
+            true => server,
+            false => Server::new(server.address().clone().with_ca_from(invitation)),
+        })
+    }
+
+    /// These options, with `address` if they name no server.
+    pub fn or(self, address: Address) -> Self {
+        Self { server: self.server.or(Some(address)), ..self }
     }
 
     pub fn is_given(&self) -> bool {
@@ -96,6 +99,10 @@ impl PhoneOption {
             "" => Err("give a number such as +82 10 1234 5678"),
             _ => Ok(typed.to_owned()),
         })
+    }
+
+    pub fn if_given(&self) -> Option<&str> {
+        self.phone.as_deref()
     }
 
     pub fn is_given(&self) -> bool {

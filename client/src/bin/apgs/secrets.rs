@@ -31,6 +31,7 @@ pub const FORMER_PASSPHRASE: Source =
 pub const EXPORT_PASSPHRASE: Source =
     Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
+pub const INVITATION: Source = Source { variable: "APGS_INVITATION_FILE", name: "invitation" };
 pub const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 
 impl Source {

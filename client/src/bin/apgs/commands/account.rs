@@ -1,22 +1,23 @@
 //! `apgs account`.
 
 use apgs::wording::duration;
-use apgs::{Safeguards, Session};
+use apgs::{InvitationPurpose, Safeguards, Server, Session};
 use apgs_protocol::message::AccountState;
 use apgs_protocol::text::printable;
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use crate::failure::{Failure, Result};
-use crate::options::{KeyOption, KitOption, PhoneOption, QuestionOption};
+use crate::failure::Result;
+use crate::options::{KeyOption, KitOption, PhoneOption, QuestionOption, required};
 use crate::output::{self, Output};
-use crate::{account, secrets};
+use crate::{account, invitation, secrets};
 
-/// Show your account, or change its number, question or recovery key
+/// Show your account, or change its number, e-mail address, question or recovery key
 #[derive(Args)]
 #[command(after_help = "Examples:
   apgs account
   apgs account number --phone '+82 10 9876 5432' --recovery-key recovery-key.pem
+  apgs account email me@example.com --recovery-key recovery-key.pem
   apgs account question --question 7 --recovery-key recovery-key.pem
   apgs account recovery-key --kit /media/stick/new --recovery-key recovery-key.pem
   apgs account recovery-key --kit /media/stick/new --lost")]
@@ -29,10 +30,20 @@ pub struct Account {
 enum Action {
     /// Show the number, the count of entries and any freeze (the default)
     Show,
-    /// Move the account to a new mobile number, which gets a code
+    /// Move the account to a new mobile number, with a texted code or an invitation
     Number {
         #[command(flatten)]
         phone: PhoneOption,
+        #[command(flatten)]
+        key: KeyOption,
+    },
+    /// Set the e-mail address that gets the account's notices; the old address is told
+    Email {
+        /// The new address
+        address: Option<String>,
+        /// Remove the address
+        #[arg(long, conflicts_with = "address")]
+        remove: bool,
         #[command(flatten)]
         key: KeyOption,
     },
@@ -63,13 +74,8 @@ impl Account {
     pub fn run(self, output: Output) -> Result {
         match self.action.unwrap_or(Action::Show) {
             Action::Show => show(output)?,
-            Action::Number { phone, key } => {
-                let (phone, mut session) = (phone.get()?, open_with(key)?);
-                session.check_recovery_key()?;
-                let sent = secrets::verify_number(session.server(), &phone)?;
-                session.change_number(&sent)?;
-                output::note(format_args!("The account's number is {}.", printable(&sent.phone)));
-            }
+            Action::Number { phone, key } => change_number(phone, key)?,
+            Action::Email { address, remove, key } => change_email(address, remove, key)?,
             Action::Question { question, key } => {
                 let mut session = open_with(key)?;
                 session.check_recovery_key()?;
@@ -103,16 +109,65 @@ fn open_with(key: KeyOption) -> Result<Session> {
     Ok(session)
 }
 
+fn change_number(phone: PhoneOption, key: KeyOption) -> Result {
+    const PURPOSE: InvitationPurpose = InvitationPurpose::NewNumber;
+    let invitation = invitation::if_needed(&Server::new(account::home()?.address()?), PURPOSE)?;
+    let number = match &invitation {
+        Some(invitation) => invitation.phone().to_owned(),
+        None => phone.clone().get()?,
+    };
+    let mut session = open_with(key)?;
+    session.check_recovery_key()?;
+    let number = match &invitation {
+        // An earlier run, whose reply was lost, has used the invitation up.
+        Some(_) if !phone.is_given() && session.account()?.phone == number => number,
+        _ => {
+            let server = session.server();
+            let confirmed = match &invitation {
+                Some(invitation) => {
+                    server.check_invitation(invitation, PURPOSE, phone.if_given())?
+                }
+                None => secrets::verify_number(server, &number)?,
+            };
+            session.change_number(&confirmed)?;
+            confirmed.phone
+        }
+    };
+    output::note(format_args!("The account's number is {}.", printable(&number)));
+    Ok(())
+}
+
+fn change_email(address: Option<String>, remove: bool, key: KeyOption) -> Result {
+    let parse = |typed: &str| match typed.trim() {
+        "" => Err("give an address such as me@example.com, or remove yours with --remove"),
+        address => Ok(address.to_owned()),
+    };
+    let given = address.filter(|address| parse(address).is_ok());
+    let address = (!remove).then(|| required(given, "ADDRESS", "E-mail address: ", parse));
+    let (address, mut session) = (address.transpose()?, open_with(key)?);
+    session.change_email(address.as_deref())?;
+    output::note(match address {
+        Some(address) => format!(
+            "Notices now go to {}. If no mail about this arrives, check the spelling.",
+            printable(&address)
+        ),
+        None => "The account has no e-mail address.".to_owned(),
+    });
+    Ok(())
+}
+
 fn replace_lost_key(kit: KitOption, question: QuestionOption) -> Result {
     let (kit, mut session) = (kit.get()?, account::open()?);
     let left = session.replace_lost_key(&kit, |session, phone| {
-        if phone.is_empty() {
-            return Err(Failure::other(
-                "the account has no number to text a code to; ask the operator",
-            ));
-        }
-        let question = question.recall()?;
-        Ok((secrets::verify_own_number(session.server(), phone)?.verification, question))
+        let (server, purpose) = (session.server(), InvitationPurpose::LostKey);
+        let invitation = match phone {
+            "" => Some(invitation::require(purpose, "the account has no number to text")?),
+            _ => invitation::if_needed(server, purpose)?,
+        };
+        let invited = invitation.map(|it| server.check_invitation(&it, purpose, None));
+        let (invited, question) = (invited.transpose()?, question.recall()?);
+        let confirmed = invited.map_or_else(|| secrets::verify_own_number(server, phone), Ok)?;
+        Result::<_>::Ok((confirmed.verification, question))
     })?;
     let path = output::shown(&kit.key_path());
     output::note(match left {
@@ -124,6 +179,10 @@ fn replace_lost_key(kit: KitOption, question: QuestionOption) -> Result {
             duration(left)
         ),
     });
+    let (state, safeguards) = session.account_with_safeguards()?;
+    if safeguards.key_needs_approval && channels(&state, &safeguards).is_empty() {
+        output::note("No notice can reach you, so ask the operator to approve the new key.");
+    }
     Ok(())
 }
 
@@ -135,6 +194,7 @@ fn show(output: Output) -> Result {
         "server": server,
         "card": card,
         "phone": state.phone,
+        "email": safeguards.email,
         "entries": state.entries,
         "frozen": state.frozen,
         "erased_in": state.erased_in,
@@ -145,20 +205,34 @@ fn show(output: Output) -> Result {
         "" => "none, so no texts and no emergencies; set one with `apgs account number`".to_owned(),
         number => printable(number),
     };
+    let notices = match channels(&state, &safeguards).join(", and ") {
+        none if none.is_empty() && safeguards.sends_mail => {
+            "none reach you; set an address with `apgs account email`".to_owned()
+        }
+        none if none.is_empty() => "none reach you".to_owned(),
+        some => some,
+    };
     let history = match safeguards.undo_window {
         0 => "none is kept".to_owned(),
         window => format!("kept for {}", duration(window)),
     };
     output.result(&shown, || {
         output::line(format_args!(
-            "Server   {server}\nCard     {}\nNumber   {number}\nEntries  {}\nHistory  {history}\n\
-             State    {}",
+            "Server   {server}\nCard     {}\nNumber   {number}\nNotices  {notices}\nEntries  {}\n\
+             History  {history}\nState    {}",
             printable(&card.to_string()),
             state.entries,
             condition(&state, &safeguards),
         ))?;
         key_remark(&safeguards).map_or(Ok(()), |it| output::line(format_args!("Key      {it}")))
     })
+}
+
+/// The ways in which notices reach the owner.
+fn channels(state: &AccountState, safeguards: &Safeguards) -> Vec<String> {
+    let text = (safeguards.sends_texts && !state.phone.is_empty()).then(|| "by text".to_owned());
+    let email = safeguards.email.as_ref().filter(|_| safeguards.sends_mail);
+    text.into_iter().chain(email.map(|it| format!("by e-mail to {}", printable(it)))).collect()
 }
 
 fn condition(state: &AccountState, safeguards: &Safeguards) -> String {

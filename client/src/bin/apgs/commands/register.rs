@@ -1,6 +1,7 @@
 //! `apgs register`.
 
 mod card_choice;
+mod destination;
 mod guided;
 mod kit_folder;
 
@@ -9,6 +10,7 @@ use apgs::{Kit, Registration};
 use apgs_protocol::message::Verification;
 use clap::Args;
 
+use self::destination::Destination;
 use crate::failure::Result;
 use crate::options::{CardOption, KitOption, PhoneOption, QuestionOption, ServerOption};
 use crate::output::{self, shown};
@@ -16,12 +18,14 @@ use crate::{account, secrets, terminal};
 
 /// Make an account, and put its secret on your card
 ///
-/// You confirm your number with a texted code, and choose a card, a passphrase and a question.
+/// You paste an invitation, or confirm your number with a texted code. Then you choose a card, a
+/// passphrase and a question.
 /// You get a kit of two files, which are the way back in after a lost phone or a forgotten
 /// passphrase. If this is interrupted, run it again.
 #[derive(Args)]
 #[command(after_help = "Examples:
   apgs register
+  APGS_INVITATION_FILE=invitation.txt apgs register --card pcsc --question 3 --kit /media/stick/apgs
   apgs register --server https://apgs.example.com --card pcsc \\
       --phone '+82 10 1234 5678' --question 3 --kit /media/stick/apgs")]
 pub struct Register {
@@ -55,16 +59,24 @@ impl Register {
 
     /// A script can't be asked again, so the code is texted only once all else is in order.
     fn register_from_script(self) -> Result<Kit> {
-        let (server, location) = (self.server.get()?, self.card.get()?);
-        let (phone, kit) = (self.phone.get()?, self.kit.get()?);
-        let home = account::home()?;
-        let begun =
-            Registration::begin(home, server.clone(), location.clone(), kit.clone(), &phone);
+        let (mut destination, home) = (Destination::given(self.server)?, account::home()?);
+        let (location, kit) = (self.card.get()?, self.kit.get()?);
+        let number = destination.number(&self.phone)?;
+        let server = destination.server.clone();
+        let begun = Registration::begin(home, server, location.clone(), kit.clone(), &number);
         if let Some(registration) = begun? {
             tell_if_resumed(&registration);
-            server.ping()?;
+            destination.server.ping()?;
+            // An earlier run may have used its invitation up, and needs none to go on.
+            let mut verified = None;
+            if !registration.is_resumed() {
+                destination.ensure_invited_if_needed()?;
+                if destination.invitation.is_some() {
+                    verified = Some(destination.verify(&number, &self.phone)?);
+                }
+            }
             finish(registration, &mut *account::open_new_card(&location)?, self.question, || {
-                Ok(secrets::verify_number(&server, &phone)?.verification)
+                verified.take().map_or_else(|| destination.verify(&number, &self.phone), Ok)
             })?;
         }
         Ok(kit)

@@ -4,9 +4,9 @@
 
 use apgs::{Home, Kit, Registration};
 
-use super::{Register, card_choice, finish, kit_folder};
+use super::{Destination, Register, card_choice, finish, kit_folder};
 use crate::failure::{Exit, Failure, Result};
-use crate::{output, secrets};
+use crate::output;
 
 /// What an interrupted registration leaves in the settings folder.
 const JOURNAL: &str = "registration.json";
@@ -24,17 +24,21 @@ pub fn register(options: Register, home: Home) -> Result<Kit> {
     // What the command line got wrong must not cost a text.
     card.card.as_ref().map(card_choice::check).transpose()?;
     let given_kit = kit.kit.map(|it| kit_folder::check(it, was_interrupted)).transpose()?;
-    let server = server.get_reachable()?;
+    let mut destination = Destination::ask(server, &home)?;
+    if !was_interrupted {
+        destination.ensure_invited_if_needed()?;
+    }
 
+    let is_typed = !phone.is_given() && destination.invitation.is_none();
     let (number, mut verified) = loop {
-        let number = phone.clone().get()?;
+        let number = destination.number(&phone)?;
         if was_interrupted {
             // The earlier run's verification may still serve.
             break (number, None);
         }
-        match secrets::verify_number(&server, &number) {
-            Ok(sent) => break (number, Some(sent.verification)),
-            Err(bad) if bad.exit == Exit::Usage && !phone.is_given() => output::error(bad.message),
+        match destination.verify(&number, &phone) {
+            Ok(verification) => break (number, Some(verification)),
+            Err(bad) if bad.exit == Exit::Usage && is_typed => output::error(bad.message),
             Err(failure) => return Err(failure),
         }
     };
@@ -42,14 +46,19 @@ pub fn register(options: Register, home: Home) -> Result<Kit> {
     let (location, mut card) = card_choice::open(card.card, &home)?;
 
     if let Some(registration) =
-        Registration::begin(home, server.clone(), location, kit.clone(), &number)?
+        Registration::begin(home, destination.server.clone(), location, kit.clone(), &number)?
     {
         super::tell_if_resumed(&registration);
         finish(registration, &mut *card, question, || match verified.take() {
             Some(verification) => Ok(verification),
             None => {
-                output::note("The number must be verified again, so its SIM has to be in a phone.");
-                Ok(secrets::verify_number(&server, &number)?.verification)
+                destination.ensure_invited_if_needed()?;
+                if destination.invitation.is_none() {
+                    output::note(
+                        "The number must be verified again, so its SIM has to be in a phone.",
+                    );
+                }
+                destination.verify(&number, &phone)
             }
         })?;
     }
