@@ -70,6 +70,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The SMS gateway takes nothing, so nobody can register or be warned.
+      - alert: ApgsMailFailing
+        expr: increase(apgs_mail_failures_total[15m]) > 2 and increase(apgs_mail_sent_total[15m]) == 0
+        labels: {severity: warning}
+        annotations:
+          summary: The mail server takes nothing, so owners get no notices by e-mail.
       - alert: ApgsAuditLagging
         expr: avg_over_time(apgs_audit_lag_seconds[10m]) > 0.1
         for: 10m

@@ -22,6 +22,7 @@ test_packages=(
     pinentry-tty
     postgresql
     prometheus
+    python3-aiosmtpd
     python3-dbusmock
     strace
     swtpm

@@ -116,6 +116,7 @@ pub fn show(context: &Context, account: &AccountView) -> Result {
             ("Account", account.id.to_string()),
             ("State", state(account)),
             ("Number", account.phone.clone().unwrap_or_else(|| "none".into())),
+            ("E-mail", account.email.clone().unwrap_or_else(|| "none".into())),
             ("Registered", account.created.map(moment).unwrap_or_default()),
             ("Last used", format!("{} (to within a day)", day(account.last_seen))),
             ("Entries", format!("{} ({})", account.entries, ByteSize(account.bytes))),

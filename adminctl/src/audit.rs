@@ -10,7 +10,7 @@ use apgsd::admin::message::{Action, Failure, Reading};
 use apgsd::audit::{self, Event, Merged, Reader, Record, Timestamp};
 use apgsd::files::cannot;
 use apgsd::table::AccountId;
-use clap::{Args, Subcommand};
+use clap::{Args, Subcommand, ValueEnum};
 
 use self::printer::{Format, Printer};
 use crate::account::Target;
@@ -59,8 +59,8 @@ pub struct Query {
     #[arg(long, value_delimiter = ',', value_parser = parse_event)]
     event: Vec<Event>,
     /// With these outcomes, such as ok or wrong-passphrase,locked
-    #[arg(long, value_delimiter = ',')]
-    outcome: Vec<String>,
+    #[arg(long, value_delimiter = ',', value_parser = parse_outcome)]
+    outcome: Vec<&'static str>,
     /// By the operator with this uid
     #[arg(long)]
     uid: Option<u32>,
@@ -181,7 +181,18 @@ fn open(folder: &std::path::Path) -> Result<Reader> {
     }
 }
 
-fn parse_event(name: &str) -> std::result::Result<Event, &'static str> {
-    let event = serde_json::from_value(name.into()).ok().filter(|event| *event != Event::Unknown);
-    event.ok_or("there is no such event; docs/operations.md lists them")
+fn parse_event(name: &str) -> std::result::Result<Event, String> {
+    Event::from_str(name, false)
+        .map_err(|_| no_such("event", Event::value_variants().iter().map(output::name)))
+}
+
+fn parse_outcome(name: &str) -> std::result::Result<&'static str, String> {
+    let known = Record::outcomes().find(|known| *known == name);
+    known.ok_or_else(|| no_such("outcome", Record::outcomes().map(String::from)))
+}
+
+fn no_such(what: &str, choices: impl Iterator<Item = String>) -> String {
+    let mut choices: Vec<_> = choices.collect();
+    choices.sort();
+    format!("there is no such {what}; choose from {}", choices.join(", "))
 }

@@ -4,15 +4,16 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use apgsd::admin::frame::Frame;
-use apgsd::admin::message::{Checked, Failure, Reading, Request};
-use apgsd::backup::{self, Contents, Draft, Taken};
+use apgsd::admin::message::{Checked, Failure, Fault, Reading, Request};
+use apgsd::audit::Timestamp;
+use apgsd::backup::{self, BackupError, Contents, Draft, Taken};
 use apgsd::files::cannot;
 use apgsd::journal::{Playback, Played};
 use bytesize::ByteSize;
 use clap::{Args, Subcommand};
 use serde::Serialize;
 
-use crate::output::{self, count, moment};
+use crate::output::{self, Listing, count, moment};
 use crate::{Context, Result};
 
 /// Save the store, as it is at one moment, to an encrypted file
@@ -28,6 +29,12 @@ pub struct Backup {
 
 #[derive(Subcommand)]
 enum Command {
+    /// List the backups in a folder, oldest first
+    List {
+        /// [default: backup.directory]
+        #[arg(value_name = "DIR")]
+        folder: Option<PathBuf>,
+    },
     /// Check that a backup is whole, and that the master key opens it
     Verify {
         file: PathBuf,
@@ -45,6 +52,16 @@ struct Verified<'a> {
     journal: Option<Played>,
 }
 
+#[derive(Serialize)]
+struct Listed {
+    file: String,
+    /// Absent if the master key file can't open it.
+    time: Option<Timestamp>,
+    bytes: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    problem: Option<String>,
+}
+
 /// Look after the store
 #[derive(Subcommand)]
 pub enum StoreCommand {
@@ -56,6 +73,7 @@ impl Backup {
     pub fn run(self, context: &Context) -> Result {
         match self.command {
             Some(Command::Verify { file, journal }) => verify(context, &file, journal.as_deref()),
+            Some(Command::List { folder }) => list(context, folder),
             None => save(context, &self.file.unwrap_or_default()),
         }
     }
@@ -108,6 +126,44 @@ fn save(context: &Context, path: &Path) -> Result {
             taken.key
         ))
     })
+}
+
+/// Reads only each file's header, so `verify` is what shows that a backup is whole.
+fn list(context: &Context, folder: Option<PathBuf>) -> Result {
+    let is_named = folder.is_some();
+    let folder = folder.or(context.config.backup.directory.clone()).ok_or_else(|| {
+        Failure::new(Fault::Usage, "backup.directory is not set; name the folder to list")
+    })?;
+    let (keys, mut backups) = (context.keys()?, Vec::new());
+    // The daemon makes its folder with the first backup.
+    let entries = (is_named || folder.exists()).then(|| folder.read_dir());
+    for entry in entries.transpose().map_err(cannot("list", &folder))?.into_iter().flatten() {
+        let path = entry.map_err(cannot("list", &folder))?.path();
+        if !path.is_file() || backup::is_draft(&path) {
+            continue;
+        }
+        let file = File::open(&path).map_err(BackupError::from);
+        let (time, problem) = match file.and_then(|file| backup::Reader::open(file, &keys)) {
+            Ok(reader) => (Some(reader.time), None),
+            Err(BackupError::Foreign) => continue,
+            Err(error) => (None, Some(error.to_string())),
+        };
+        backups.push(Listed {
+            file: path.display().to_string(),
+            time,
+            bytes: size(&path),
+            problem,
+        });
+    }
+    backups.sort_by(|a, b| (a.time, &a.file).cmp(&(b.time, &b.file)));
+    let mut listing = Listing::new(context.output, &[("TAKEN", 23), ("SIZE", 10), ("FILE", 0)]);
+    for backup in &backups {
+        let problem = backup.problem.as_ref().map(|problem| format!(" ({problem})"));
+        let file = format!("{}{}", backup.file, problem.unwrap_or_default());
+        let taken = backup.time.map_or("-".into(), moment);
+        listing.row(backup, &[taken, ByteSize(backup.bytes).to_string(), file])?;
+    }
+    listing.finish(&format!("There is no backup in {}.", folder.display()))
 }
 
 fn verify(context: &Context, path: &Path, journal: Option<&Path>) -> Result {

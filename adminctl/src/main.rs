@@ -7,12 +7,14 @@ mod account;
 mod audit;
 mod backup;
 mod daemon;
+mod invite;
 mod key;
 mod output;
 mod purge;
 mod restore;
 mod setup;
 mod status;
+mod test_message;
 mod time;
 
 use std::path::PathBuf;
@@ -29,6 +31,7 @@ use self::output::Output;
 const AFTER_HELP: &str = "\
 Examples:
   adminctl status
+  adminctl invite --phone '+82 10 1234 5678' --email mina@example.com
   adminctl account show --phone '+82 10 1234 5678'
   adminctl audit search --event rekey --since 7d
   adminctl backup /mnt/safe/apgs.backup
@@ -62,6 +65,7 @@ enum Command {
     Config(setup::ConfigCommand),
     /// Show how the daemon is; fails unless it is ready
     Status,
+    Invite(invite::Invite),
     #[command(subcommand)]
     Account(account::Command),
     /// Forget an account's wrong passphrases, which ends its lock
@@ -81,6 +85,8 @@ enum Command {
     Key(key::Command),
     #[command(subcommand)]
     Tls(setup::TlsCommand),
+    #[command(subcommand)]
+    Test(test_message::Command),
     #[command(hide = true)]
     GenerateDocs(setup::GenerateDocs),
 }
@@ -125,6 +131,7 @@ fn run(Cli { command, config, json }: Cli) -> Result {
         Command::Init(init) => init.run(&config, output),
         Command::Config(setup::ConfigCommand::Check) => setup::check(&context()?),
         Command::Status => status::show(&context()?),
+        Command::Invite(invite) => invite.run(&context()?),
         Command::Account(command) => command.run(&context()?),
         Command::Unlock(target) => target.act(&context()?, Action::Unlock),
         Command::Freeze(target) => target.act(&context()?, Action::Freeze),
@@ -136,6 +143,7 @@ fn run(Cli { command, config, json }: Cli) -> Result {
         Command::Store(backup::StoreCommand::Check) => backup::check_store(&context()?),
         Command::Key(command) => command.run(&context()?),
         Command::Tls(setup::TlsCommand::Reload) => setup::reload_certificate(&context()?),
+        Command::Test(command) => command.run(&context()?),
         Command::GenerateDocs(docs) => docs.run(),
     }
 }

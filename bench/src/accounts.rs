@@ -100,8 +100,18 @@ pub async fn store(service: &Service, owners: &[Owner]) {
                 Part::Profile => {
                     let (account, phone) = (service.account_key(&owner.card_id), owner.phone());
                     let (answer, recovery) = (answer.clone(), recovery.clone());
-                    changes
-                        .put(key, &Profile { id, account, phone, answer, recovery, created: now })
+                    changes.put(
+                        key,
+                        &Profile {
+                            id,
+                            account,
+                            phone,
+                            answer,
+                            recovery,
+                            created: now,
+                            email: None,
+                        },
+                    )
                 }
             };
         }

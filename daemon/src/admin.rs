@@ -3,11 +3,13 @@
 mod accounts;
 mod check;
 pub mod frame;
+mod invitations;
 pub mod message;
 pub mod offline;
 mod owner;
 mod rotation;
 pub mod socket;
+mod test_messages;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -63,6 +65,11 @@ impl Admin {
             Request::Status => json(call.status(live()?).await),
             Request::List(filter) => json(call.list(filter).await?),
             Request::Act { who, action } => json(call.act(&who, action).await?),
+            Request::Invite(invite) => json(call.invite(invite).await?),
+            Request::ListInvitations => json(call.list_invitations().await?),
+            Request::RevokeInvitations(which) => json(call.revoke_invitations(which).await?),
+            Request::TestText { phone } => json(call.test_text(&phone).await?),
+            Request::TestMail { email } => json(call.test_mail(&email).await?),
             Request::Reading(reading) => json(call.note(reading).await?),
             Request::Check => json(call.check().await?),
             Request::Backup => json(call.backup(journal).await?),

@@ -17,7 +17,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 
-pub use self::draft::Draft;
+pub use self::draft::{Draft, is_draft};
 pub use self::format::Reader;
 use self::format::Writer;
 pub use self::log_end::{LogEnd, UNKNOWN_AFTER};

@@ -1,6 +1,7 @@
 //! The configuration file. `config/apgsd.toml` shows every key with its default.
 
 mod gateway;
+mod mail;
 mod postgres;
 mod sms;
 mod values;
@@ -8,13 +9,15 @@ mod values;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
+use apgs_protocol::invitation::Registration;
 use ipnet::IpNet;
 use serde::Deserialize;
 
 pub use self::gateway::{Gateway, Kannel, Twilio};
+pub use self::mail::Mail;
 pub use self::postgres::Postgres;
 pub use self::sms::Sms;
-pub use self::values::{Count, LogLevel, Loopback, Network, Region, Size, Span};
+pub use self::values::{Count, LogLevel, Loopback, Network, PublicUrl, Region, Size, Span};
 use crate::files::{self, FileError};
 
 const MINUTE: u64 = 60;
@@ -30,11 +33,15 @@ const TIB: u64 = 1 << 40;
 pub struct Config {
     #[serde(default = "default_listen")]
     pub listen: SocketAddr,
+    /// Where clients reach the service, for invitations and mail.
+    pub public_url: Option<PublicUrl>,
     pub master_key: PathBuf,
     #[serde(default)]
     pub trusted_proxies: Vec<Network>,
     pub tls: Tls,
+    #[serde(default)]
     pub sms: Sms,
+    pub mail: Option<Mail>,
     #[serde(default)]
     pub store: Store,
     #[serde(default)]
@@ -61,6 +68,8 @@ pub struct Config {
 pub struct Tls {
     pub certificate: PathBuf,
     pub key: PathBuf,
+    /// The private CA behind the certificate, which invitations carry to clients.
+    pub ca: Option<PathBuf>,
 }
 
 /// A table whose every key has a default.
@@ -107,6 +116,7 @@ section!(Backup {
 });
 
 section!(Accounts {
+    registration: Registration = Registration::Open,
     challenge_life: Span<1, { 10 * MINUTE }> = Span::seconds(30),
     purge_grace: Span<0, { 365 * DAY }> = Span::seconds(7 * DAY),
     undo_window: Span<0, { 365 * DAY }> = Span::seconds(30 * DAY),
@@ -225,6 +235,14 @@ impl Config {
                 "master_key is inside store.directory; move one of them",
             ));
         }
+        if self.accounts.registration == Registration::Open && !self.sms.gateway.is_set() {
+            let message = "open registration texts a code to each newcomer; add a table under \
+                           [sms.gateway], or set accounts.registration to \"invite\"";
+            return Some((&["registration", "[sms]"], message));
+        }
+        if self.mail.as_ref().is_some_and(|it| it.user.is_some() != it.password_file.is_some()) {
+            return Some((&["[mail]"], "set both mail.user and mail.password_file, or neither"));
+        }
         if self.store.directory.starts_with(&self.audit.directory) {
             let message = "the store holds the audit log's anchor; move it out of audit.directory";
             return Some((&["directory"], message));
@@ -288,6 +306,18 @@ mod tests {
             (
                 "[backup]\njournal = 'j'\n[store.postgres]\nurl = 'postgresql://u@localhost/d'",
                 "line 8: backup.journal is for sled; remove it",
+            ),
+            (
+                "[sms.gateway.kannel]\nurl = 'https://a.invalid'\nusername = 'u'\n\
+                 password_file = 'p'\nfrom = 'f'",
+                "there are several gateways (outbox, kannel); keep one table",
+            ),
+            ("[accounts]\nregistration = 'invited'", "one of `open`, `invite`, `closed`"),
+            ("[mail]\nserver = 'a.invalid:25'\nfrom = 'a@a.invalid'", "line 8: expected smtps://"),
+            ("[mail]\nserver = 'smtp://a.invalid'\nfrom = 'a'", "line 9: expected apgs@example"),
+            (
+                "[mail]\nserver = 'smtp://a.invalid'\nfrom = 'a@a.invalid'\nuser = 'u'",
+                "line 7: set both mail.user and mail.password_file",
             ),
             ("[audit]\ntotal_size = '1MiB'", "line 8: make audit.total_size at least twice"),
         ] {

@@ -18,9 +18,10 @@ use crate::clock::Clock;
 use crate::config::Config;
 use crate::http::{self, Front, Open};
 use crate::journal::Journal;
-use crate::service::{Refusal, Service, Upkeep};
+use crate::service::{Queued, Refusal, Service, Upkeep};
 use crate::startup::{StartError, close_service, open_service};
 use crate::store::StoreError;
+use crate::table::{MailNotice, Notice};
 use crate::tls::{Certificates, Pem, TlsError};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -93,7 +94,8 @@ impl Daemon {
         let handle = background.handle();
         chores.spawn_on(probe(service.clone(), beat), handle);
         chores.spawn_on(keep_up(upkeep.clone()), handle);
-        chores.spawn_on(send_notices(service.clone()), handle);
+        chores.spawn_on(send_notices::<Notice>(service.clone()), handle);
+        chores.spawn_on(send_notices::<MailNotice>(service.clone()), handle);
         chores.spawn_on(scrub(service.clone()), handle);
         chores.spawn_on(watch_certificate(service.clone(), certificates.clone(), pem), handle);
         let backups = Arc::new(Mutex::new(Schedule::new(service.clone(), journal.clone())));
@@ -167,7 +169,8 @@ impl Daemon {
         self.block_on(async {
             Upkeep::probe(&self.service).await?;
             self.upkeep.lock().await.run().await?;
-            self.service.send_notices().await?;
+            self.service.send_notices::<Notice>().await?;
+            self.service.send_notices::<MailNotice>().await?;
             self.journal.iter().for_each(|journal| check_journal(&self.service, journal));
             self.backups.lock().await.run().await;
             Ok(self.service.table.store().scrub(true).await?)
@@ -245,10 +248,10 @@ fn check_journal(service: &Service, journal: &Journal) {
     block_in_place(|| journal.check(key));
 }
 
-async fn send_notices(service: Arc<Service>) {
+async fn send_notices<N: Queued>(service: Arc<Service>) {
     loop {
-        let _ = service.send_notices().await.map_err(Refusal::from);
-        let _ = tokio::time::timeout(TICK, service.notice_stored()).await;
+        let _ = service.send_notices::<N>().await.map_err(Refusal::from);
+        let _ = tokio::time::timeout(TICK, service.notice_stored::<N>()).await;
     }
 }
 

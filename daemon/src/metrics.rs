@@ -21,6 +21,9 @@ pub struct Metrics {
     pub locks: Counter,
     pub sms_sent: Counter,
     pub sms_failures: Counter,
+    pub mail_sent: Counter,
+    pub mail_failures: Counter,
+    pub undeliverable: Counter,
     pub connections_refused: Counter,
     pub connections: Gauge,
     pub ready: Gauge,
@@ -72,6 +75,15 @@ impl Metrics {
             locks: counter("apgs_locks_total", "Waits started by a wrong passphrase"),
             sms_sent: counter("apgs_sms_sent_total", "Texts that the gateway took"),
             sms_failures: counter("apgs_sms_failures_total", "Texts that the gateway did not take"),
+            mail_sent: counter("apgs_mail_sent_total", "Mails that the mail server took"),
+            mail_failures: counter(
+                "apgs_mail_failures_total",
+                "Mails that the mail server did not take",
+            ),
+            undeliverable: counter(
+                "apgs_undeliverable_total",
+                "Texts and mails refused because of their number or address",
+            ),
             connections_refused: counter(
                 "apgs_connections_refused_total",
                 "Connections over a limit",

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use phonenumber::Mode;
+use phonenumber::metadata::DATABASE;
+use phonenumber::{Mode, Type};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
@@ -18,6 +19,39 @@ pub enum PhoneError {
     Invalid,
     #[error("this service does not send texts to that country; use another number")]
     RegionNotServed,
+    #[error("this service texts codes to mobile numbers only; use one, or ask the operator")]
+    NotMobile,
+}
+
+/// A type of number that is not a mobile one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum NumberType {
+    FixedLine,
+    Voip,
+    Personal,
+    Pager,
+    Company,
+    Voicemail,
+    TollFree,
+    SharedCost,
+    PremiumRate,
+}
+
+impl From<NumberType> for Type {
+    fn from(kind: NumberType) -> Self {
+        match kind {
+            NumberType::FixedLine => Self::FixedLine,
+            NumberType::Voip => Self::Voip,
+            NumberType::Personal => Self::PersonalNumber,
+            NumberType::Pager => Self::Pager,
+            NumberType::Company => Self::Uan,
+            NumberType::Voicemail => Self::Voicemail,
+            NumberType::TollFree => Self::TollFree,
+            NumberType::SharedCost => Self::SharedCost,
+            NumberType::PremiumRate => Self::PremiumRate,
+        }
+    }
 }
 
 impl PhoneNumber {
@@ -46,6 +80,21 @@ impl PhoneNumber {
             return Err(PhoneError::RegionNotServed);
         }
         Ok(Self(number.format().mode(Mode::E164).to_string()))
+    }
+
+    /// Fails unless the number may be a mobile one, or is of one of the `others` types.
+    pub fn ensure_mobile_or(&self, others: &[NumberType]) -> Result<(), PhoneError> {
+        let number = phonenumber::parse(None, &self.0).map_err(|_| PhoneError::Invalid)?;
+        // Not `number_type`, which drops the 0 that begins some countries' mobile numbers.
+        let national = number.national().to_string();
+        let regions = DATABASE.by_code(&number.country().code()).unwrap_or_default();
+        let is = |kind: Type| {
+            let mut patterns = regions.iter().filter_map(|region| region.descriptors().get(kind));
+            patterns.any(|pattern| pattern.is_match(&national))
+        };
+        let is_served = others.iter().any(|&other| is(other.into()))
+            || (is(Type::Mobile) && !is(Type::PremiumRate));
+        is_served.then_some(()).ok_or(PhoneError::NotMobile)
     }
 
     /// The number, which must reach no log.
@@ -94,6 +143,22 @@ mod tests {
             assert_eq!(PhoneNumber::parse(typed, KOREA).unwrap().expose(), "+821012345678");
         }
         assert_eq!(PhoneNumber::parse("+1 202 555 0143", KOREA).unwrap().expose(), "+12025550143");
+    }
+
+    #[test]
+    fn the_mobile_numbers_of_every_country_are_served_and_no_premium_rate_number_is() {
+        let mut seen = 0;
+        for region in DATABASE.iter() {
+            for (kind, is_served) in [(Type::Mobile, true), (Type::PremiumRate, false)] {
+                let example = region.descriptors().get(kind).and_then(|it| it.example());
+                let typed = format!("+{}{}", region.country_code(), example.unwrap_or_default());
+                if let Ok(number) = PhoneNumber::parse(&typed, None) {
+                    assert_eq!(number.ensure_mobile_or(&[]).is_ok(), is_served, "{typed}");
+                    seen += 1;
+                }
+            }
+        }
+        assert!(seen > 300, "{seen}");
     }
 
     #[test]

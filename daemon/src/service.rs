@@ -12,9 +12,11 @@ mod former_secrets;
 mod freeze;
 mod guess_budget;
 mod history;
+mod invitations;
 mod lifecycle;
 mod lost_key;
 mod notices;
+mod number_proof;
 mod profile;
 mod reads;
 mod refusal;
@@ -40,6 +42,7 @@ use self::answers::AnswerHashers;
 pub use self::authenticate::{CardRequest, Requester, Sealed};
 pub use self::emergency::EmergencyRequest;
 pub use self::lifecycle::Transition;
+pub(crate) use self::notices::Queued;
 pub use self::refusal::Refusal;
 pub(crate) use self::upkeep::{Upkeep, resume_service_time};
 use crate::audit::{Audit, Event, Record};
@@ -47,11 +50,12 @@ use crate::challenge::Challenges;
 use crate::clock::{Clock, Steady};
 use crate::config::Config;
 use crate::limiter::Limiter;
+use crate::mail::Mailer;
 use crate::master_key::MacKey;
 use crate::metrics::Metrics;
 use crate::sms::Gateway;
 use crate::store::{Health, Spend, StoreError};
-use crate::table::{Table, Transaction};
+use crate::table::{MailNotice, Notice, Table, Transaction};
 
 pub struct Service {
     pub config: Config,
@@ -67,12 +71,14 @@ pub struct Service {
     account_limiter: Limiter,
     history_limiter: Limiter,
     hashers: AnswerHashers,
-    gateway: Arc<dyn Gateway>,
+    gateway: Option<Arc<dyn Gateway>>,
+    mailer: Option<Mailer>,
     /// Wrong passphrases that could not be written down yet.
     uncounted_guesses: AtomicUsize,
     /// Set while this node cannot tell that it seals under the same master key as the others.
     out_of_step: AtomicBool,
-    notices_waiting: Notify,
+    texts_waiting: Notify,
+    mail_waiting: Notify,
 }
 
 /// What a [`Service`] is made from.
@@ -84,7 +90,8 @@ pub(crate) struct Parts {
     pub clock: Arc<dyn Clock>,
     pub background: Handle,
     pub time: Steady,
-    pub gateway: Arc<dyn Gateway>,
+    pub gateway: Option<Arc<dyn Gateway>>,
+    pub mailer: Option<Mailer>,
 }
 
 /// Who asked, for the audit log.
@@ -107,7 +114,8 @@ impl Actor {
 
 impl Service {
     pub(crate) fn new(parts: Parts) -> std::io::Result<Self> {
-        let Parts { config, table, audit, metrics, clock, background, time, gateway } = parts;
+        let Parts { config, table, audit, metrics, clock, background, time, gateway, mailer } =
+            parts;
         let (limits, life) = (&config.limits, config.accounts.challenge_life.millis());
         let (rate, burst) = (limits.account_requests_per_minute.0, limits.account_burst.0);
         Ok(Self {
@@ -117,7 +125,8 @@ impl Service {
             hashers: AnswerHashers::start(limits.answer_hashers.get(), limits.answer_queue.get())?,
             uncounted_guesses: AtomicUsize::new(0),
             out_of_step: AtomicBool::new(false),
-            notices_waiting: Notify::new(),
+            texts_waiting: Notify::new(),
+            mail_waiting: Notify::new(),
             config,
             table,
             audit,
@@ -126,6 +135,7 @@ impl Service {
             background,
             time,
             gateway,
+            mailer,
         })
     }
 
@@ -203,8 +213,11 @@ impl Service {
 
     async fn commit_and_notify(&self, changes: &Transaction<'_>) -> Result<(), StoreError> {
         changes.commit().await?;
-        if changes.has::<crate::table::Notice>() {
-            self.notices_waiting.notify_one();
+        if changes.has::<Notice>() {
+            self.texts_waiting.notify_one();
+        }
+        if changes.has::<MailNotice>() {
+            self.mail_waiting.notify_one();
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use crate::audit::{Audit, AuditError, Event, MissingAnchor, Record, Segment};
 use crate::clock::{Clock, millis};
 use crate::config::{Config, ConfigError};
 use crate::files::FileError;
+use crate::mail::Mailer;
 use crate::master_key::{MasterKeyError, MasterKeys};
 use crate::metrics::Metrics;
 use crate::service::{Parts, Service, resume_service_time};
@@ -97,7 +98,7 @@ pub(crate) fn assemble_around(
     clock: Arc<dyn Clock>,
     metrics: Metrics,
 ) -> Result<Arc<Service>, StartError> {
-    let gateway = sms::gateway(&config)?;
+    let (gateway, mailer) = (sms::gateway(&config)?, Mailer::new(&config)?);
     let time = resume_service_time(meta, &clock);
     let sealer = table.sealer();
     let key = sealer.current_key().clone();
@@ -107,13 +108,14 @@ pub(crate) fn assemble_around(
         recorded.map_err(|error| StartError::System(error.to_string()))?;
     }
     let background = Handle::current();
-    let parts = Parts { config, table, audit, metrics, clock, background, time, gateway };
+    let parts = Parts { config, table, audit, metrics, clock, background, time, gateway, mailer };
     Ok(Arc::new(Service::new(parts)?))
 }
 
-/// Whether the SMS gateway's secrets and certificates can be read. Nothing is sent.
+/// Whether the secrets and certificates for texts and mail can be read. Nothing is sent.
 pub fn check_gateway(config: &Config) -> Result<(), FileError> {
-    sms::gateway(config).map(drop)
+    sms::gateway(config)?;
+    Mailer::new(config).map(drop)
 }
 
 /// Saves service time, writes what the audit log has queued, and lets go of the store.

@@ -1,5 +1,6 @@
 //! The CPG table: typed records, sealed and named under the master key.
 
+mod invitation_records;
 mod records;
 mod seal;
 mod transaction;
@@ -13,6 +14,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::invitation_records::{Invitation, InvitationId};
 pub use self::records::*;
 pub use self::seal::{Sealer, sealed_by};
 pub use self::transaction::Transaction;
@@ -21,7 +23,7 @@ use crate::master_key::{KeyId, MacKey, MasterKeys};
 use crate::store::{Key, Store, StoreError, Value};
 
 /// The version of the records' layout. Version 2 adds kinds of record, and fields at the end of
-/// [`Account`], so every record of version 1 reads as one of version 2. The number keeps an older
+/// others, so every record of version 1 reads as one of version 2. The number keeps an older
 /// daemon, which would drop those fields, away from the store.
 pub const FORMAT: u8 = 2;
 

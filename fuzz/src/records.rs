@@ -3,7 +3,9 @@
 use std::sync::LazyLock;
 
 use apgs_protocol::derivation::{Identity, Passphrase};
+use apgs_protocol::invitation::Purpose;
 use apgs_tests::raw::{RECOVERY_KEY, new_entry};
+use apgsd::email_address::EmailAddress;
 use apgsd::master_key::MasterKeys;
 use apgsd::phone::PhoneNumber;
 use apgsd::store::Key;
@@ -55,13 +57,39 @@ pub fn one_of_each_kind() -> Vec<Vec<u8>> {
     let recovery = RECOVERY_KEY.public().enrol(&identity, &Passphrase::new("a passphrase"), 1);
     let answer = AnswerHash { memory_kib: 19_456, passes: 2, salt: [3; 16], hash: [4; 32] };
     let news = News::PurgeStarted { grace_seconds: 60 };
+    let attempts = Attempts { count: 1, send_at: 9, unsure: 1 };
+    let email = || EmailAddress::parse("me@example.com").unwrap();
     vec![
         open(Account { sites: vec![(entry.site, 2)], ..Account::new(id, (&identity).into(), 5) }),
         open(Site { revision: 2, logins: vec![entry.into()] }),
         open(Meta { index_check: KEYS.index().mac(&[b"check"]), service_time: 7, wall_time: 8 }),
         open(Number { id }),
-        open(Notice { phone: phone(), news, attempts: 1, send_at: 9 }),
-        open(Profile { id, account: NAME, phone: phone(), answer, recovery, created: 10 }),
+        open(Notice { phone: phone(), news, attempts }),
+        open(MailNotice {
+            id,
+            email: email(),
+            number_end: "5678".into(),
+            news,
+            time: 15,
+            attempts,
+        }),
+        open(Invitation {
+            purpose: Purpose::Register,
+            phone: phone(),
+            email: Some(email()),
+            account: Some(id),
+            expires_at: 16,
+            expires: 17,
+        }),
+        open(Profile {
+            id,
+            account: NAME,
+            phone: phone(),
+            answer,
+            recovery,
+            created: 10,
+            email: Some(email()),
+        }),
         open(PendingPurge { id, erase_at: 11 }),
         open(SmsCode { phone: phone(), code: 123_456, tries: 1, confirmed: true, expires_at: 12 }),
         open(Tally { counts: vec![DailyCount { name: [13; 8], count: 1, until: 14 }] }),

@@ -15,6 +15,7 @@ pub mod postgres;
 pub mod pty;
 pub mod raw;
 pub mod scan;
+pub mod smtp;
 pub mod swtpm;
 pub mod twilio;
 pub mod usim;

@@ -10,8 +10,9 @@ use apgs_protocol::problem::Code;
 use apgs_tests::kannel::{self, Kannel};
 use apgs_tests::raw::{ANSWER, User, code};
 use apgs_tests::twilio::{self, Fault, Twilio};
-use apgs_tests::wire::Target;
+use apgs_tests::wire::{self, Target};
 use apgs_tests::{Daemon, eventually};
+use apgsd::table::Notice;
 
 const CODE_START: &str = "APGS code: ";
 
@@ -128,6 +129,7 @@ fn twilio_gets_the_documented_request() {
     let form = twilio.requests().remove(0);
     assert_eq!([&form["To"], &form["From"]], [&user.phone, "+15005550006"]);
     assert_eq!(form["ValidityPeriod"], sent.expires_in.to_string());
+    assert_eq!([&form["ContentRetention"], &form["AddressRetention"]], ["discard", "obfuscate"]);
     user.verify_code(&sent.verification, code_in(&form["Body"])).unwrap();
 
     let service = "MG0123456789abcdef0123456789abcdef";
@@ -149,7 +151,8 @@ fn a_text_is_tried_again_only_when_it_surely_did_not_go() {
         (&[busy, busy][..], 3, None),
         (&[busy, busy, busy], 3, Some(Code::SmsFailed)),
         (&[RetryAfter(60)], 1, Some(Code::SmsFailed)),
-        (&[Status(400, 21211)], 1, Some(Code::SmsFailed)),
+        (&[Status(400, 21211)], 1, Some(Code::BadNumber)),
+        (&[Status(400, 21606)], 1, Some(Code::SmsFailed)),
         (&[Status(500, 20500)], 1, Some(Code::SmsFailed)),
         (&[Status(503, 20503)], 1, Some(Code::SmsFailed)),
         (&[HangUp], 1, Some(Code::SmsFailed)),
@@ -165,6 +168,84 @@ fn a_text_is_tried_again_only_when_it_surely_did_not_go() {
     let secrets = requests.iter().flat_map(|form| [&form["To"][3..], code_in(&form["Body"])]);
     assert_log_lacks(&mut daemon, &secrets.chain([twilio::TOKEN]).collect::<Vec<_>>());
     assert!(daemon.log().contains("Twilio answered 400 Bad Request with error 21211"));
+}
+
+#[test]
+fn an_account_that_twilio_denies_redaction_still_gets_its_texts() {
+    let twilio = Twilio::start();
+    let (mut daemon, user) = start(&twilio_settings(&twilio), twilio::TOKEN);
+    twilio.fail(&[Fault::Status(400, 30029)]);
+    (0..2).for_each(|_| drop(user.send_code().unwrap()));
+    let asked = twilio.requests().into_iter().map(|form| form.contains_key("ContentRetention"));
+    assert_eq!(asked.collect::<Vec<_>>(), [true, false, false]);
+    daemon.stop();
+    assert_eq!(daemon.log().matches("enable Message Redaction").count(), 1);
+}
+
+#[test]
+fn an_error_about_the_number_is_final_is_counted_and_is_not_the_gateways() {
+    let twilio = Twilio::start();
+    let more = "[sms]\ncodes_per_number_per_day = 3\n[metrics]\nlisten = '127.0.0.1:0'";
+    let (daemon, user) = start(&(twilio_settings(&twilio) + more), twilio::TOKEN);
+    for error in [21610, 21614, 21211] {
+        twilio.fail(&[Fault::Status(400, error)]);
+        assert_eq!(code(user.send_code()), Some(Code::BadNumber));
+    }
+    assert_eq!((code(user.send_code()), twilio.requests().len()), (Some(Code::RateLimited), 3));
+    let metrics = wire::get_plain(daemon.metrics_address(), "/metrics").text();
+    for series in ["apgs_sms_failures_total 0", "apgs_undeliverable_total 3"] {
+        assert!(metrics.contains(series), "{metrics}");
+    }
+    daemon.admin(&["test", "text", "--phone", &user.phone]).exits(0, "took the text");
+    assert!(twilio.requests()[3]["Body"].contains("this is a test"));
+}
+
+#[test]
+fn a_notice_that_may_have_gone_is_sent_three_times_at_most_and_one_to_nobody_once() {
+    let twilio = Twilio::start();
+    let mut daemon = Daemon::embedded("");
+    let owners = [(); 2].map(|()| User::register(&daemon));
+    switch(&mut daemon, &twilio_settings(&twilio), twilio::TOKEN);
+    let unsure_attempts = || {
+        let scan = daemon.inner().service.table.scan::<Notice>(None, 1);
+        let (_, notice) = daemon.inner().block_on(scan).unwrap().pop()?;
+        Some(usize::from(notice.unwrap().attempts.unsure))
+    };
+    for (owner, (fault, sends)) in
+        owners.iter().zip([(Fault::HangUp, 3), (Fault::Status(400, 21610), 1)])
+    {
+        twilio.fail(&[fault; 9]);
+        owner.freeze(false).unwrap();
+        for attempt in 1..sends {
+            eventually("the attempt", || unsure_attempts().filter(|&noted| noted == attempt));
+            daemon.advance(Duration::from_hours(2));
+        }
+        eventually("an empty queue", || unsure_attempts().is_none().then_some(()));
+        let sent = twilio.requests().into_iter().filter(|form| form["To"] == owner.phone);
+        assert_eq!(sent.count(), sends);
+    }
+}
+
+#[test]
+fn codes_go_only_to_mobile_numbers_unless_widened_and_notices_go_to_any() {
+    let mut daemon = Daemon::embedded("[sms]\nother_number_types = ['fixed-line']");
+    let at = |phone: &str| User { phone: phone.into(), ..User::unregistered(Target::of(&daemon)) };
+    let [german, french, london, american, ivorian] =
+        ["+49 900 1234567", "+33 8 99 12 34 56", "+442079460123", "+12025550143", "+2250123456789"]
+            .map(at);
+    let registration = london.registration(london.verify_number(&daemon).unwrap());
+    london.post::<Registered>(REGISTER_PATH, &registration).unwrap();
+    assert_eq!(code(german.send_code()), Some(Code::BadNumber));
+
+    daemon.configure("[sms]\nother_number_types = []");
+    daemon.restart();
+    for user in [&german, &french, &london] {
+        assert!(user.send_code().err().unwrap().detail.contains("mobile numbers only"));
+    }
+    assert_eq!(daemon.texts().len(), 1);
+    assert_eq!([american, ivorian].map(|user| code(user.send_code())), [None, None]);
+    assert_eq!(london.recover(ANSWER).status, 200);
+    assert!(daemon.wait_for_text("to recover your passphrase").starts_with(&london.phone));
 }
 
 #[test]

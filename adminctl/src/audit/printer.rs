@@ -60,6 +60,7 @@ fn table_cells(record: &Record, log: Option<&String>) -> [String; 6] {
     let details = [
         record.revision.map(|revision| format!("revision {revision}")),
         record.count.map(|count| format!("count {count}")),
+        record.invitation.map(|id| format!("invitation {id}")),
         log.map(|log| format!("in {log}")),
     ];
     [

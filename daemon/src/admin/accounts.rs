@@ -92,14 +92,15 @@ impl Call<'_> {
         Ok(())
     }
 
-    async fn find(&self, who: &Who) -> Result<Option<(Held, Profile)>, Failure> {
+    pub(super) fn number(&self, typed: &str) -> Result<PhoneNumber, Failure> {
+        let phone = PhoneNumber::parse(typed, self.service.config.sms.default_region);
+        phone.map_err(|error| Failure::new(Fault::Usage, error))
+    }
+
+    pub(super) async fn find(&self, who: &Who) -> Result<Option<(Held, Profile)>, Failure> {
         let id = match who {
             Who::Id(id) => Some(*id),
-            Who::Phone(typed) => {
-                let phone = PhoneNumber::parse(typed, self.service.config.sms.default_region);
-                let phone = phone.map_err(|error| Failure::new(Fault::Usage, error))?;
-                self.service.id_of_number(&phone).await?
-            }
+            Who::Phone(typed) => self.service.id_of_number(&self.number(typed)?).await?,
         };
         let Some(id) = id else { return Ok(None) };
         Ok(self.service.hold_by_id(id).await?)
@@ -126,6 +127,7 @@ impl Call<'_> {
         AccountView {
             id: account.id,
             phone: None,
+            email: None,
             created: None,
             state: match account {
                 Account { erase_at: Some(_), .. } => State::Purging,
@@ -157,6 +159,7 @@ impl Call<'_> {
         let pending_key = self.service.pending_key(account).await?;
         Ok(AccountView {
             phone: phone.map(|phone| phone.expose().to_owned()),
+            email: profile.email.as_ref().map(|email| email.expose().to_owned()),
             created: Some(Timestamp::from_seconds(profile.created)),
             key_needs_approval: pending_key.map(|pending| pending.needs_approval),
             ..self.view(account)

@@ -1,6 +1,7 @@
 //! What `adminctl` asks, and what it is told. No answer has a place for V, R or an answer hash.
 
 mod account;
+mod invitation;
 
 use std::fmt::Display;
 use std::net::SocketAddr;
@@ -9,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 pub use self::account::{AccountView, Action, Filter, State, Who};
+pub use self::invitation::{InvitationView, Invite, Invited, InvitedStep, WhichInvitations};
 use crate::audit::Timestamp;
 use crate::journal::JournalStatus;
 use crate::master_key::KeyId;
@@ -23,6 +25,16 @@ pub enum Request {
     Act {
         who: Who,
         action: Action,
+    },
+    Invite(Invite),
+    /// Sends each [`InvitationView`] as an item.
+    ListInvitations,
+    RevokeInvitations(WhichInvitations),
+    TestText {
+        phone: String,
+    },
+    TestMail {
+        email: String,
     },
     /// Puts on record that the operator is reading files.
     Reading(Reading),

@@ -14,7 +14,7 @@ use crate::audit::Event;
 use crate::master_key::{KeyId, MasterKey, MasterKeys};
 use crate::service::{Service, Upkeep};
 use crate::store::{Change, Commit, Expect, Key, StoreError, Value};
-use crate::table::{Account, KINDS, Meta, Record, SmsCode, damaged, sealed_by};
+use crate::table::{Account, Invitation, KINDS, Meta, Record, SmsCode, damaged, sealed_by};
 
 const PAGE: usize = 256;
 
@@ -127,7 +127,9 @@ impl Call<'_> {
                 found |= !changes.is_empty();
                 rotated.resealed += match kind {
                     // Requests replace the very version of these that they read while holding it.
-                    Account::KIND | SmsCode::KIND => swap_held(service, changes).await?,
+                    Account::KIND | Invitation::KIND | SmsCode::KIND => {
+                        swap_held(service, changes).await?
+                    }
                     _ => swap(service, changes).await?,
                 };
                 self.replies.progress(rotated.resealed);

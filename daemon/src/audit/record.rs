@@ -6,10 +6,11 @@ use std::net::IpAddr;
 use std::str::FromStr;
 use std::time::{Duration, SystemTime};
 
+use apgs_protocol::problem::Code;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::master_key::KeyId;
-use crate::table::AccountId;
+use crate::table::{AccountId, InvitationId};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
@@ -33,6 +34,9 @@ pub struct Record {
     /// Entries read or written, refusals summarised, and the like.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub count: Option<u64>,
+    /// The invitation that was made, used or revoked.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub invitation: Option<InvitationId>,
     /// On the first record of a file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub file: Option<Box<FileHeader>>,
@@ -48,7 +52,7 @@ pub struct FileHeader {
     pub previous: [u8; 16],
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Event {
     // With a card.
@@ -88,6 +92,11 @@ pub enum Event {
     /// The daemon's too, once the owner's notice has gone out.
     ApproveKey,
     ReleaseNumber,
+    Invite,
+    ListInvitations,
+    RevokeInvitation,
+    TestText,
+    TestMail,
     ReadAudit,
     VerifyAudit,
     Backup,
@@ -107,10 +116,16 @@ pub enum Event {
     LossAccepted,
     /// From a later version.
     #[serde(other)]
+    #[value(skip)]
     Unknown,
 }
 
 impl Record {
+    /// Every outcome that a record can have.
+    pub fn outcomes() -> impl Iterator<Item = &'static str> {
+        ["ok", "started", "unchanged"].into_iter().chain(Code::ALL.iter().map(|code| code.name()))
+    }
+
     /// A success. The log fills in the number and the time.
     pub fn new(event: Event) -> Self {
         Self {
@@ -123,6 +138,7 @@ impl Record {
             uid: None,
             revision: None,
             count: None,
+            invitation: None,
             file: None,
         }
     }

@@ -71,6 +71,11 @@ pub(super) fn remove_abandoned(folder: &Path, is_ours: impl Fn(&str) -> bool) {
     }
 }
 
+/// Whether `path` has the name of a backup that is not finished.
+pub fn is_draft(path: &Path) -> bool {
+    path.to_str().and_then(target_of).is_some()
+}
+
 fn draft_path(path: &Path) -> PathBuf {
     path.with_added_extension(format!("{:08x}.partial", rand::random::<u32>()))
 }

@@ -1,7 +1,7 @@
 //! What the audit logs, and a journal past the part played, say has happened to each account
 //! since a backup.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use apgs_protocol::problem::Code;
@@ -9,7 +9,7 @@ use apgs_protocol::problem::Code;
 use super::log_end::{LogEnd, UNKNOWN_AFTER};
 use crate::audit::{AuditError, Event, Line, Merged, Reader, Record, Timestamp};
 use crate::master_key::MasterKeys;
-use crate::table::{Account, AccountId};
+use crate::table::{Account, AccountId, InvitationId};
 
 /// Revisions decide what is later than the backup. Time only limits how much is read, so it
 /// allows for clocks that are well off.
@@ -21,6 +21,10 @@ const LONGEST_SKEW: u64 = 60_000;
 #[derive(Default)]
 pub(super) struct History {
     pub changes: BTreeMap<AccountId, Vec<Change>>,
+    /// The invitations that were used or revoked.
+    pub ended_invitations: BTreeSet<InvitationId>,
+    /// A log is missing, starts too late or is damaged.
+    pub has_gaps: bool,
     pub warnings: Vec<String>,
     pub ends: Vec<LogEnd>,
     /// The restores seen so far that came after the backup.
@@ -69,6 +73,7 @@ impl History {
         for folder in folders {
             let oldest = Reader::new(folder).next_line()?.map(|line| line.record.time);
             if oldest.map_or(!has_journal, |oldest| oldest > backup) {
+                history.has_gaps = true;
                 history.warnings.push(format!(
                     "the audit log in {} does not reach back to the {}, so purges, freezes \
                      and re-keyings since then may have been undone",
@@ -98,6 +103,7 @@ impl History {
         }
         for (folder, reader) in folders.iter().zip(lines.readers()) {
             if reader.flaws() > 0 {
+                history.has_gaps = true;
                 history.warnings.push(format!(
                     "the audit log in {} has altered or missing records, which were not applied",
                     folder.display()
@@ -131,6 +137,7 @@ impl History {
                 false => self.restores += 1,
             }
         }
+        self.ended_invitations.extend(record.invitation.filter(|_| event != Event::Invite));
         let Some(account) = record.account else { return };
         match (record.revision, record.outcome == "ok") {
             (Some(revision), true) => {

@@ -25,7 +25,7 @@ use crate::master_key::MasterKeys;
 use crate::service::{Actor, Service, Transition};
 use crate::startup::assemble_around;
 use crate::store::StoreError;
-use crate::table::{AccountId, Meta, PendingPurge, Record, Restoring, Stored, Table};
+use crate::table::{AccountId, InvitationId, Meta, PendingPurge, Record, Restoring, Stored, Table};
 
 const PAGE: usize = 1024;
 
@@ -102,6 +102,7 @@ pub async fn restore(
             if let Some(commits) = unplayed {
                 unplayed::add_to_history(&mut history, &service.table, commits).await?;
             }
+            revoke_ended_invitations(&service, actor, &mut history).await?;
             let restored = replay(&service, actor, history, contents).await?;
             service.table.store().scrub(true).await?;
             note_saved(&service, restored.backup.time, None)?;
@@ -191,6 +192,26 @@ async fn load(
         }
     }
     Ok(loader.finish().await?)
+}
+
+/// No invitation that was used or revoked may work again. Where that is unknown, none does.
+async fn revoke_ended_invitations(
+    service: &Service,
+    actor: Actor,
+    history: &mut History,
+) -> Result<(), Failure> {
+    let invitations = service.live_invitations().await?;
+    for key in invitations.iter().map(|invitation| invitation.key) {
+        if history.has_gaps || history.ended_invitations.contains(&InvitationId::of(key)) {
+            service.revoke_invitation(key, actor).await?;
+        }
+    }
+    if history.has_gaps && !invitations.is_empty() {
+        let warning = "every invitation is revoked, since any of them may have been used or \
+                       revoked after the backup; make new ones with `adminctl invite`";
+        history.warnings.push(warning.into());
+    }
+    Ok(())
 }
 
 async fn replay(

@@ -13,7 +13,7 @@ use super::replay::{History, Standing};
 use crate::audit::{Event, Timestamp};
 use crate::journal::{Commit, Commits};
 use crate::store::{Key, StoreError};
-use crate::table::{Account, AccountId, Profile, Record, Table};
+use crate::table::{Account, AccountId, Invitation, InvitationId, Profile, Record, Table};
 
 /// `table` holds what has been played.
 pub(super) async fn add_to_history(
@@ -56,13 +56,15 @@ struct Version {
 
 #[derive(Clone, Copy)]
 struct ProfileVersion {
-    number_and_answer: [u8; 32],
+    contacts_and_answer: [u8; 32],
     recovery_key: [u8; 32],
 }
 
 impl Comparison<'_> {
     async fn read(&mut self, commit: Commit) -> Result<(), StoreError> {
         let of_kind = |kind| commit.writes.iter().filter(move |(key, _)| key.kind() == kind);
+        let ended = of_kind(Invitation::KIND).filter(|(_, sealed)| sealed.is_none());
+        self.history.ended_invitations.extend(ended.map(|(key, _)| InvitationId::of(*key)));
         let mut profiles = BTreeMap::new();
         for (key, sealed) in of_kind(Profile::KIND) {
             if let Some(sealed) = sealed {
@@ -124,7 +126,7 @@ impl Version {
             credentials: digest(&(&account.identifier, &account.verifier, &account.write_key)),
             sites: digest(&account.sites),
             profile: profile.map(|profile| ProfileVersion {
-                number_and_answer: digest(&(&profile.phone, &profile.answer)),
+                contacts_and_answer: digest(&(&profile.phone, &profile.email, &profile.answer)),
                 recovery_key: digest(&profile.recovery.key.public_key),
             }),
         }
@@ -140,7 +142,7 @@ impl Version {
         if let Some((new, old)) = self.profile.zip(old.profile) {
             if new.recovery_key != old.recovery_key {
                 events.push(Event::ReplaceRecoveryKey);
-            } else if new.number_and_answer != old.number_and_answer {
+            } else if new.contacts_and_answer != old.contacts_and_answer {
                 events.push(Event::Profile);
             }
         }

@@ -11,16 +11,60 @@ use super::Span;
 /// The client gives up on a request after half a minute, and should hear why it failed.
 type Timeout = Span<1, 20>;
 
-/// The one table under `[sms.gateway]`.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
+/// The table under `[sms.gateway]`, of which there is at most one.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(try_from = "Tables")]
 pub enum Gateway {
+    /// The server sends no texts.
+    #[default]
+    None,
     /// Sends nothing, and appends each text to a file.
     Outbox {
         file: PathBuf,
     },
     Kannel(Kannel),
     Twilio(Twilio),
+}
+
+impl Gateway {
+    pub fn is_set(&self) -> bool {
+        !matches!(self, Self::None)
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Tables {
+    outbox: Option<Outbox>,
+    kannel: Option<Kannel>,
+    twilio: Option<Twilio>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Outbox {
+    file: PathBuf,
+}
+
+impl TryFrom<Tables> for Gateway {
+    type Error = String;
+
+    fn try_from(Tables { outbox, kannel, twilio }: Tables) -> Result<Self, String> {
+        let tables = [
+            outbox.map(|Outbox { file }| ("outbox", Self::Outbox { file })),
+            kannel.map(|settings| ("kannel", Self::Kannel(settings))),
+            twilio.map(|settings| ("twilio", Self::Twilio(settings))),
+        ];
+        let (names, mut gateways): (Vec<_>, Vec<_>) = tables.into_iter().flatten().unzip();
+        match names.len() {
+            0 | 1 => Ok(gateways.pop().unwrap_or_default()),
+            _ => Err(format!(
+                "there are several gateways ({}); keep one table under [sms.gateway], and remove \
+                 the others with their keys",
+                names.join(", ")
+            )),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -43,6 +87,9 @@ pub struct Twilio {
     pub token_file: PathBuf,
     /// A number, a sender name, or a messaging service's SID.
     pub from: Name,
+    /// Whether to ask Twilio to keep neither the text nor the number.
+    #[serde(default = "redact")]
+    pub redact: bool,
     #[serde(default = "twilio")]
     pub url: Address,
     pub ca: Option<PathBuf>,
@@ -135,6 +182,10 @@ impl<const FIRST: char, const SECOND: char> TryFrom<String> for Sid<FIRST, SECON
 
 fn timeout() -> Timeout {
     Span::seconds(10)
+}
+
+fn redact() -> bool {
+    true
 }
 
 fn twilio() -> Address {

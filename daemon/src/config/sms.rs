@@ -3,31 +3,35 @@
 use serde::Deserialize;
 
 use super::{Count, Gateway, HOUR, MINUTE, Region, Span};
+use crate::phone::NumberType;
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 pub struct Sms {
     pub gateway: Gateway,
     /// The country of a number that is typed without `+`.
-    #[serde(default)]
     pub default_region: Option<Region>,
-    /// The countries that may be texted; empty means all.
-    #[serde(default)]
+    /// The countries that may be texted a code; empty means all.
     pub allowed_regions: Vec<Region>,
-    #[serde(default = "code_life")]
+    /// The types of number that may be texted a code, besides those that may be mobile.
+    pub other_number_types: Vec<NumberType>,
     pub code_life: Span<1, HOUR>,
-    #[serde(default = "count::<5>")]
     pub codes_per_number_per_day: Count,
-    #[serde(default = "count::<50>")]
     pub codes_per_address_per_day: Count,
-    #[serde(default = "count::<2_000>")]
     pub codes_per_day: Count,
 }
 
-fn code_life() -> Span<1, HOUR> {
-    Span::seconds(10 * MINUTE)
-}
-
-fn count<const DEFAULT: u32>() -> Count {
-    Count(DEFAULT)
+impl Default for Sms {
+    fn default() -> Self {
+        Self {
+            gateway: Gateway::None,
+            default_region: None,
+            allowed_regions: Vec::new(),
+            other_number_types: Vec::new(),
+            code_life: Span::seconds(10 * MINUTE),
+            codes_per_number_per_day: Count(5),
+            codes_per_address_per_day: Count(50),
+            codes_per_day: Count(2_000),
+        }
+    }
 }

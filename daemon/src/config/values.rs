@@ -7,6 +7,7 @@ use bytesize::ByteSize;
 use ipnet::IpNet;
 use serde::Deserialize;
 use toml::Value;
+use url::Url;
 
 /// A whole number from 1 to `MAX`.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -118,6 +119,31 @@ impl TryFrom<String> for Network {
     fn try_from(text: String) -> Result<Self, Self::Error> {
         let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
         network.map(Self).map_err(|_| "expected an address or range, such as \"192.0.2.0/24\"")
+    }
+}
+
+/// An `https` URL with no user, query or fragment.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct PublicUrl(Url);
+
+impl PublicUrl {
+    /// Without a closing slash.
+    pub fn as_str(&self) -> &str {
+        self.0.as_str().trim_end_matches('/')
+    }
+}
+
+impl TryFrom<String> for PublicUrl {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let url = Url::parse(&text).ok().filter(|url| {
+            let is_plain = (url.query(), url.fragment()) == (None, None);
+            url.scheme() == "https" && is_plain && !url.authority().contains('@')
+        });
+        let url = url.filter(|url| url.as_str().len() <= 512);
+        url.map(Self).ok_or("expected an address such as \"https://apgs.example.com\"")
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use apgs_protocol::auth::{Binding, Credentials, Operation, RECOVERY_HEADER};
+use apgs_protocol::invitation::{CHECK_INVITATION_PATH, POLICY_PATH, RegistrationPolicy};
 use apgs_protocol::message::{self, NoArguments, Purge, Recover, Unfreeze};
 use apgs_protocol::problem::Code;
 use apgs_protocol::questions::Catalogue;
@@ -25,6 +26,8 @@ pub(super) enum Route {
     Challenge,
     Lookup,
     Questions,
+    RegistrationPolicy,
+    CheckInvitation,
     SendCode,
     VerifyCode,
     Register,
@@ -52,6 +55,8 @@ impl Route {
         });
         [(Self::Challenge, message::CHALLENGE_PATH)].into_iter().chain(operations).chain([
             (Self::Questions, message::QUESTIONS_PATH),
+            (Self::RegistrationPolicy, POLICY_PATH),
+            (Self::CheckInvitation, CHECK_INVITATION_PATH),
             (Self::SendCode, message::SEND_CODE_PATH),
             (Self::VerifyCode, message::VERIFY_CODE_PATH),
             (Self::Register, message::REGISTER_PATH),
@@ -60,7 +65,7 @@ impl Route {
     }
 
     fn is_get(self) -> bool {
-        matches!(self, Self::Challenge | Self::Questions | Self::Other)
+        matches!(self, Self::Challenge | Self::Questions | Self::RegistrationPolicy | Self::Other)
     }
 }
 
@@ -162,6 +167,15 @@ async fn dispatch_rare(
     let depth = limits.json_depth.get();
     match route {
         Route::Questions => Ok(response::json(&Catalogue::built_in())),
+        Route::RegistrationPolicy => {
+            let registration = service.config.accounts.registration;
+            Ok(response::json(&RegistrationPolicy { registration }))
+        }
+        Route::CheckInvitation => {
+            let request = json::parse(&body::read_small(incoming, limits).await?, depth)?;
+            let checking = async move { service.check_invitation(request).await };
+            Ok(response::json(&front.service.detached(checking).await?))
+        }
         Route::Read(operation) => {
             let card = card_request(&head.headers, operation, address)?;
             let body = body::read_small(incoming, limits).await?;

@@ -48,7 +48,7 @@ impl Service {
         let (_held, profile) =
             self.identify(request, &body.phone, Proof::Answer(body.question)).await?;
         let mut changes = self.table.transaction();
-        self.tell(&mut changes, &profile.phone, News::Recovered);
+        self.tell(&mut changes, &profile, News::Recovered);
         let record = Actor::Client(request.address).record(Event::Recover).account(profile.id);
         self.commit(changes.urgent(), record).await?;
         Ok(profile.recovery.envelope)
@@ -141,7 +141,7 @@ impl Service {
                 }
                 _ => false,
             };
-            self.take_try(phone, request.address, has_own_tries).await?;
+            self.take_try(phone.expose().as_bytes(), request.address, has_own_tries).await?;
             is_answered =
                 place.matches(question, profile.as_ref().map(|known| &known.answer)).await?;
             if let Some(known) =
@@ -174,16 +174,27 @@ impl Service {
         Ok((held, profile))
     }
 
-    /// The recovery key has tries of its own, which no stranger can use up.
-    pub(super) async fn take_try(
+    /// Spends one of the tries of an account's number. An account with none has tries of its own.
+    pub(super) async fn take_try_of(
         &self,
-        phone: &PhoneNumber,
+        profile: &Profile,
+        address: IpAddr,
+    ) -> Result<(), Refusal> {
+        let is_released = profile.phone == PhoneNumber::RELEASED;
+        let name = if is_released { &profile.id.0 } else { profile.phone.expose().as_bytes() };
+        self.take_try(name, address, false).await
+    }
+
+    /// The recovery key has tries of its own, which no stranger can use up.
+    async fn take_try(
+        &self,
+        number: &[u8],
         address: IpAddr,
         is_signed: bool,
     ) -> Result<(), Refusal> {
         if is_signed {
-            let limit = Limit::number(
-                phone,
+            let limit = Limit::named(
+                number,
                 TRIES_PER_DAY,
                 "This recovery key has had its five tries today.",
             );
@@ -196,8 +207,8 @@ impl Service {
                 for_address,
                 "This address has had its tries today. The recovery key gets past that.",
             ),
-            Limit::number(
-                phone,
+            Limit::named(
+                number,
                 TRIES_PER_DAY,
                 "This number has had its five tries today. The recovery key gets past that.",
             ),

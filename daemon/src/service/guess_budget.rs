@@ -144,12 +144,9 @@ impl Service {
         let is_first_lock = failures == FREE_GUESSES + 1;
         // A damaged profile costs the owner a text, not the count.
         if is_first_lock && let Ok(profile) = self.profile(account.id).await {
-            self.tell(&mut changes, &profile.phone, News::Locked);
+            self.tell(&mut changes, &profile, News::Locked);
         }
-        changes.urgent().commit().await?;
-        if is_first_lock {
-            self.notices_waiting.notify_one();
-        }
+        self.commit_and_notify(changes.urgent()).await?;
         if failures > FREE_GUESSES {
             self.metrics.locks.increment(1);
         }

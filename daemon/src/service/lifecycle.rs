@@ -22,7 +22,7 @@ pub enum Transition {
 }
 
 impl Service {
-    /// Moves an account, records that, and texts its owner.
+    /// Moves an account, records that, and tells its owner.
     pub async fn transition(
         &self,
         held: &mut Held,
@@ -62,7 +62,7 @@ impl Service {
         };
         // A freeze after a restore has a text of its own, since this one's advice would not work.
         if !(after.must_rekey && transition == Transition::Freeze) {
-            self.tell(&mut changes, &profile.phone, news);
+            self.tell(&mut changes, profile, news);
         }
         let record = actor.record(event).account(before.id).revision(revision);
         self.commit(changes.urgent(), record).await?;
@@ -88,12 +88,12 @@ impl Service {
         self.amend(held, reinstated, actor.record(Event::ReinstateKey)).await
     }
 
-    /// Texts the owner that a restore has undone changes, and marks the account for the operator.
+    /// Tells the owner that a restore has undone changes, and marks the account for the operator.
     pub async fn tell_of_restore(&self, held: &Held, profile: &Profile) -> Result<(), StoreError> {
         let mut changes = self.table.transaction();
         changes.replace(&held.account, Account { set_back: true, ..held.account.record.clone() });
         let news = if held.account.must_rekey { News::RestoredBeforeRekey } else { News::Restored };
-        self.tell(&mut changes, &profile.phone, news);
+        self.tell(&mut changes, profile, news);
         changes.commit().await
     }
 
@@ -117,14 +117,16 @@ impl Service {
     async fn remove_account(&self, mut held: Held, profile: &Profile) -> Result<(), StoreError> {
         let mut account = held.account.record.clone();
         let mut changes = self.table.transaction();
+        self.erase_invitations(&mut changes, profile).await?;
         self.erase_window(&mut changes, &mut held).await?;
         self.cancel_key_replacement(&mut changes, &mut account);
         self.remove_all_entries(&mut changes, &mut account);
         changes.remove(&held.account).delete(self.profile_key(account.id));
         changes.delete(self.number_key(&profile.phone));
         changes.delete(self.table.key::<PendingPurge>(&account.id.0));
-        self.withdraw_notices(&mut changes, &profile.phone);
-        self.tell(&mut changes, &profile.phone, News::Erased);
+        self.withdraw_texts(&mut changes, &profile.phone);
+        self.withdraw_mail(&mut changes, profile);
+        self.tell(&mut changes, profile, News::Erased);
         self.commit_and_notify(changes.urgent().erasing()).await
     }
 

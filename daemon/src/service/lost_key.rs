@@ -4,17 +4,17 @@
 use std::time::Duration;
 
 use apgs_protocol::extended;
+use apgs_protocol::invitation::Purpose;
 use apgs_protocol::problem::Code;
 use apgs_protocol::undo::ReplaceKey;
 
 use super::accounts::Held;
 use super::authenticate::Session;
 use super::refusal::whole_seconds;
-use super::registration::{check_recovery, unverified};
+use super::registration::check_recovery;
 use super::{Actor, Refusal, Service};
 use crate::audit::{Event, Record};
 use crate::clock::millis;
-use crate::phone::PhoneNumber;
 use crate::store::{Key, StoreError};
 use crate::table::{
     Account, AccountId, FormerRecoveryKey, News, PendingKey, Profile, Stored, Transaction,
@@ -32,12 +32,12 @@ impl Service {
         drop(self.resume(session, Some(read)).await?);
         let profile = self.profile(session.id).await?;
         check_recovery(&recovery, profile.recovery.key.generation + 1)?;
-        let code = self.confirmed_code(&verification).await?;
-        if code.phone != profile.phone {
-            return Err(unverified());
+        let proof = self.number_proof(&verification, Purpose::LostKey, Some(session.id)).await?;
+        if *proof.phone() != profile.phone {
+            return Err(self.unverified());
         }
         let place = self.hashers.reserve()?;
-        self.take_try(&profile.phone, session.address, false).await?;
+        self.take_try_of(&profile, session.address).await?;
         if !place.matches(question, Some(&profile.answer)).await? {
             let detail = "The question or its answer is wrong. A number has five tries a day.";
             return Err(Refusal::new(Code::Refused, detail));
@@ -56,9 +56,10 @@ impl Service {
             self.pending_key_key(id),
             &PendingKey { id, replace_at, recovery, cleared: false },
         );
-        let account = changes.remove(&code).replace(&held.account, account);
-        self.tell(&mut changes, &profile.phone, News::KeyReportedLost);
-        self.commit(&changes, session.record().revision(account.revision)).await?;
+        let account = changes.replace(&held.account, account);
+        self.tell(&mut changes, &profile, News::KeyReportedLost);
+        let record = proof.use_up(&mut changes, session.record());
+        self.commit(&changes, record.revision(account.revision)).await?;
         session.observe(self, &account);
         Ok(())
     }
@@ -86,8 +87,8 @@ impl Service {
         }))
     }
 
-    /// Lets a pending replacement go ahead when its wait is over. The gateway's taking of the
-    /// owner's notice does that, and so can the operator. Says whether this changed anything.
+    /// Lets a pending replacement go ahead when its wait is over. A text or mail to the owner
+    /// does that once it is taken, and so can the operator. Says whether this changed anything.
     pub async fn clear_key_replacement(&self, held: &Held, actor: Actor) -> Result<bool, Refusal> {
         let pending = self.stored_pending_key(&held.account).await?;
         let Some(pending) = pending.filter(|pending| !pending.cleared) else { return Ok(false) };
@@ -97,10 +98,8 @@ impl Service {
         Ok(true)
     }
 
-    pub(super) async fn note_owner_was_told(&self, phone: &PhoneNumber) -> Result<(), Refusal> {
-        if let Some(id) = self.id_of_number(phone).await?
-            && let Some((held, _)) = self.hold_by_id(id).await?
-        {
+    pub(super) async fn note_owner_was_told(&self, id: AccountId) -> Result<(), Refusal> {
+        if let Some((held, _)) = self.hold_by_id(id).await? {
             self.clear_key_replacement(&held, Actor::Daemon).await?;
         }
         Ok(())
@@ -146,7 +145,7 @@ impl Service {
             self.schedule_expiry(&mut changes, &mut account);
         }
         changes.replace(&held.account, account);
-        self.tell(&mut changes, &profile.phone, News::LostKeyReplaced);
+        self.tell(&mut changes, &profile, News::LostKeyReplaced);
         changes.put(self.profile_key(id), &Profile { recovery, ..profile });
         let record = Record::new(Event::ReplaceRecoveryKey).account(id).revision(revision);
         self.commit(&changes, record).await

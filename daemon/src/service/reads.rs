@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use apgs_protocol::derivation::{SiteRandom, SiteTag};
 use apgs_protocol::entry::SealedEntry;
-use apgs_protocol::extended::{AccountDetails, ReadAll, Safeguards, WithDamaged};
+use apgs_protocol::extended::{AccountDetails, Notices, ReadAll, Safeguards, WithDamaged};
 use apgs_protocol::message::{AccountState, Entries, Lookup, MAX_LOOKUP_SITES, Names};
 use apgs_protocol::problem::Code;
 
@@ -62,7 +62,7 @@ impl Service {
         let read = async {
             let (entries, damaged) = self.read_all(&held.account, options).await?;
             let mut changes = self.table.transaction();
-            self.tell(&mut changes, &self.profile(session.id).await?.phone, News::Exported);
+            self.tell(&mut changes, &self.profile(session.id).await?, News::Exported);
             self.commit(changes.urgent(), session.record().count(entries.len())).await?;
             Ok((entries, damaged))
         };
@@ -125,6 +125,11 @@ impl Service {
             must_rekey: account.must_rekey,
             key_provisional_for: provisional_until.map(|until| whole_seconds(self.until(until))),
             pending_key: self.pending_key(account).await?,
+            notices: Some(Notices {
+                email: profile.email.map(|email| email.expose().to_owned()),
+                sends_texts: self.gateway.is_some(),
+                sends_mail: self.mailer.is_some(),
+            }),
         };
         Ok(AccountDetails { state, safeguards: Some(safeguards) })
     }

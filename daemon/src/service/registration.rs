@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use apgs_protocol::invitation::Purpose;
 use apgs_protocol::message::{
     AccountKeys, CodeSent, CodeVerified, Register, Registered, SendCode, Verification, VerifyCode,
 };
@@ -16,6 +17,7 @@ use super::tally::{Limit, Scope};
 use super::{Actor, Refusal, Service};
 use crate::audit::Event;
 use crate::clock::millis;
+use crate::delivery::Outcome;
 use crate::phone::PhoneNumber;
 use crate::sms::Text;
 use crate::store::{Health, Key, StoreError};
@@ -29,9 +31,11 @@ const CONFIRMED_LIFE: Duration = Duration::from_hours(1);
 impl Service {
     /// Texts a code. This never looks at whether the number has an account.
     pub async fn send_code(&self, request: SendCode, address: IpAddr) -> Result<CodeSent, Refusal> {
+        self.ensure_codes_are_texted()?;
         let sms = &self.config.sms;
         let phone =
             PhoneNumber::parse_within(&request.phone, sms.default_region, &sms.allowed_regions)?;
+        phone.ensure_mobile_or(&sms.other_number_types)?;
         self.ensure_ready()?;
         if self.table.store().health() == Health::NearlyFull {
             return Err(StoreError::Full.into());
@@ -69,16 +73,23 @@ impl Service {
         let body =
             format!("APGS code: {code:06}. Enter it in your own APGS app, and tell it to nobody.");
         if let Err(error) =
-            self.send(&Text { to: phone.clone(), body: body.into(), valid_for: life }).await
+            self.send_text(&Text { to: phone.clone(), body: body.into(), valid_for: life }).await
         {
             self.table.transaction().delete(key).commit().await?;
             let refusal = Refusal::new(Code::SmsFailed, "Try again later, or tell the operator.");
             let refusal = refusal.retry_after(Duration::from_secs(30));
-            if error.maybe_sent {
-                return Err(self.refuse(record, refusal));
-            }
-            self.refund(Scope::Codes, &limits).await?;
-            return Err(refusal);
+            return Err(match error.outcome {
+                Outcome::NotSent => {
+                    self.refund(Scope::Codes, &limits).await?;
+                    refusal
+                }
+                Outcome::MaybeSent => self.refuse(record, refusal),
+                Outcome::Undeliverable => {
+                    let detail = "texts from this service can't reach that number; use another, \
+                                  or if you once replied STOP to one, reply START";
+                    self.refuse(record, Refusal::new(Code::BadNumber, detail))
+                }
+            });
         }
         self.audit.record_durably(record).await?;
         Ok(CodeSent { verification, phone: phone.expose().to_owned(), expires_in: life.as_secs() })
@@ -89,6 +100,7 @@ impl Service {
         request: VerifyCode,
         address: IpAddr,
     ) -> Result<CodeVerified, Refusal> {
+        self.ensure_codes_are_texted()?;
         self.ensure_ready()?;
         let typed: String =
             request.code.nfkc().filter(|&c| !c.is_whitespace() && c != '-').collect();
@@ -125,31 +137,34 @@ impl Service {
         address: IpAddr,
     ) -> Result<Registered, Refusal> {
         let Register { verification, keys, question, recovery } = request;
+        self.ensure_registration_is_not_closed()?;
         self.ensure_ready()?;
         check_keys(&keys)?;
         check_recovery(&recovery, 1)?;
         let key = self.account_key(&keys.card_id);
         self.ensure_card_is_free(key).await?;
-        self.confirmed_code_of_free_number(&verification).await?;
+        let prove = || self.proof_of_free_number(&verification, Purpose::Register, None);
+        let proof = prove().await?;
         let answer = self.hashers.reserve()?.hash_new(question).await?;
 
         // Again, held: a retry may have overtaken this request while the answer was hashed.
-        let _hold = self.table.store().hold(&self.code_key(&verification)).await?;
+        let _hold = self.table.store().hold(&proof.key()).await?;
         self.ensure_card_is_free(key).await?;
-        let code = self.confirmed_code_of_free_number(&verification).await?;
+        let proof = prove().await?;
 
         let (id, created) = (AccountId(rand::random()), self.clock.wall().as_secs());
         let account = Account::new(id, keys, created);
-        let profile =
-            Profile { id, account: key, phone: code.phone.clone(), answer, recovery, created };
+        let (phone, email) = (proof.phone().clone(), proof.email());
+        let profile = Profile { id, account: key, phone, answer, recovery, created, email };
         let mut changes = self.table.transaction();
-        changes.remove(&code).create(key, &account).create(self.profile_key(id), &profile);
-        changes.create(self.number_key(&code.phone), &Number { id });
+        changes.create(key, &account).create(self.profile_key(id), &profile);
+        changes.create(self.number_key(&profile.phone), &Number { id });
         let record = Actor::Client(address).record(Event::Register).account(id);
+        let record = proof.use_up(&mut changes, record);
         if let Err(refusal) = self.commit(&changes, record.revision(account.revision)).await {
             // Another verification may have won the race for the number or the card.
             self.ensure_card_is_free(key).await?;
-            self.ensure_number_is_free(&code.phone).await?;
+            self.ensure_number_is_free(&profile.phone).await?;
             return Err(refusal);
         }
         Ok(Registered { revision: account.revision })
@@ -160,16 +175,7 @@ impl Service {
         verification: &Verification,
     ) -> Result<Stored<SmsCode>, Refusal> {
         let code = self.live_code(self.code_key(verification)).await?;
-        code.confirmed.then_some(code).ok_or_else(unverified)
-    }
-
-    pub(super) async fn confirmed_code_of_free_number(
-        &self,
-        verification: &Verification,
-    ) -> Result<Stored<SmsCode>, Refusal> {
-        let code = self.confirmed_code(verification).await?;
-        self.ensure_number_is_free(&code.phone).await?;
-        Ok(code)
+        code.confirmed.then_some(code).ok_or_else(|| self.unverified())
     }
 
     /// Removes the codes that have expired.
@@ -185,10 +191,10 @@ impl Service {
     async fn live_code(&self, key: Key) -> Result<Stored<SmsCode>, Refusal> {
         let code = self.table.get::<SmsCode>(key).await?;
         code.filter(|code| code.tries < TRIES && self.now() < code.expires_at)
-            .ok_or_else(unverified)
+            .ok_or_else(|| self.unverified())
     }
 
-    async fn ensure_number_is_free(&self, phone: &PhoneNumber) -> Result<(), Refusal> {
+    pub(super) async fn ensure_number_is_free(&self, phone: &PhoneNumber) -> Result<(), Refusal> {
         let detail = "If that account is yours, restore its card backup or purge it. If the number \
                       was someone else's before, ask the operator to release it.";
         match self.id_of_number(phone).await? {
@@ -259,8 +265,4 @@ pub(super) fn check_recovery(recovery: &Recovery, generation: u32) -> Result<(),
         );
     }
     Ok(())
-}
-
-pub(super) fn unverified() -> Refusal {
-    Refusal::new(Code::Unverified, "Ask for a new code.")
 }

@@ -125,7 +125,7 @@ impl Service {
         self.cancel_key_replacement(&mut changes, &mut account);
 
         let news = if event == Event::Rekey { News::Rekeyed } else { News::TakenBack };
-        self.tell(&mut changes, &profile.phone, news);
+        self.tell(&mut changes, &profile, news);
         changes.delete(self.table.key::<PendingPurge>(&id.0));
         changes.put(self.profile_key(id), &Profile { account: card, recovery, ..profile });
         match card == before.key {

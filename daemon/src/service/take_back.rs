@@ -85,7 +85,7 @@ impl Service {
 
         let page = self.history_page(&held.account, from, None).await?;
         let mut changes = self.table.transaction();
-        self.tell(&mut changes, &profile.phone, News::TakeBackStarted);
+        self.tell(&mut changes, &profile, News::TakeBackStarted);
         self.commit(changes.urgent(), session.record().count(versions_in(&page))).await?;
         let limits = &self.config.accounts;
         Ok(TakeBackPage {

@@ -22,6 +22,7 @@ pub(super) enum Scope {
     Emergencies = 2,
     SignedEmergencies = 3,
     Notices = 4,
+    EmailChanges = 5,
 }
 
 /// One count, with its limit and the words for having reached it.

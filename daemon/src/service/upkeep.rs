@@ -86,6 +86,7 @@ impl Upkeep {
         if now >= self.next_code_sweep {
             self.next_code_sweep = now + MINUTE;
             service.sweep_codes().await?;
+            service.sweep_invitations().await?;
             service.replace_due_keys().await?;
         }
         if now >= self.next_expiry {

@@ -1,7 +1,6 @@
 //! Posting to a gateway: within a time limit, and again only when it surely took nothing.
 
 use std::error::Error;
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,15 +13,13 @@ use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::TokioExecutor;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 use tokio::time::{Instant, sleep, timeout_at};
 use zeroize::Zeroizing;
 
-use super::SendError;
 use crate::config::Config;
-use crate::files::{self, FileError};
+use crate::delivery::{Outcome, SendError, read_password, trusted_certificates, unusable};
+use crate::files::FileError;
 
 /// The systemd credential that stands in for the password or token file.
 const CREDENTIAL: &str = "sms-secret";
@@ -38,6 +35,8 @@ pub(super) enum Verdict {
     /// Not taken, but it might be shortly.
     Busy(String),
     Refused(String),
+    /// The number can get no text from us.
+    Undeliverable(String),
     /// It may have been taken, so another try could send it twice.
     Unknown(String),
 }
@@ -58,7 +57,10 @@ impl Endpoint {
         timeout: Duration,
     ) -> Result<Self, FileError> {
         let is_plain = uri.scheme_str() == Some("http");
-        let roots = if is_plain { RootCertStore::empty() } else { roots(ca)? };
+        let mut roots = RootCertStore::empty();
+        if !is_plain {
+            roots.add_parsable_certificates(trusted_certificates(ca)?);
+        }
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let tls = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
@@ -82,12 +84,12 @@ impl Endpoint {
         &self,
         headers: HeaderMap,
         body: Zeroizing<String>,
-        judge: fn(StatusCode, &[u8]) -> Verdict,
+        judge: impl Fn(StatusCode, &[u8]) -> Verdict + Copy,
     ) -> Result<(), SendError> {
         let deadline = Instant::now() + self.timeout;
         let body = Bytes::from_owner(body);
         let mut pauses = PAUSES.into_iter();
-        let (reason, maybe_sent) = loop {
+        let (reason, outcome) = loop {
             let (verdict, asked) = self.try_once(&headers, &body, judge, deadline).await;
             // The last try needs time to finish, or a plain refusal would end as an unknown.
             let left = deadline.saturating_duration_since(Instant::now());
@@ -95,11 +97,14 @@ impl Endpoint {
             match (verdict, pause.filter(|&pause| pause + self.timeout / 2 < left)) {
                 (Verdict::Taken, _) => return Ok(()),
                 (Verdict::Busy(_), Some(pause)) => sleep(pause).await,
-                (Verdict::Busy(reason) | Verdict::Refused(reason), _) => break (reason, false),
-                (Verdict::Unknown(reason), _) => break (reason, true),
+                (Verdict::Busy(reason) | Verdict::Refused(reason), _) => {
+                    break (reason, Outcome::NotSent);
+                }
+                (Verdict::Undeliverable(reason), _) => break (reason, Outcome::Undeliverable),
+                (Verdict::Unknown(reason), _) => break (reason, Outcome::MaybeSent),
             }
         };
-        Err(SendError { reason: format!("{} {reason}", self.name), maybe_sent })
+        Err(SendError { reason: format!("{} {reason}", self.name), outcome })
     }
 
     /// The verdict, and the wait that the gateway asked for.
@@ -107,7 +112,7 @@ impl Endpoint {
         &self,
         headers: &HeaderMap,
         body: &Bytes,
-        judge: fn(StatusCode, &[u8]) -> Verdict,
+        judge: impl Fn(StatusCode, &[u8]) -> Verdict,
         deadline: Instant,
     ) -> (Verdict, Duration) {
         let mut request = Request::new(Full::new(body.clone()));
@@ -144,36 +149,10 @@ pub(super) fn secret_header(
     spell: impl FnOnce(&str) -> String,
 ) -> Result<HeaderValue, FileError> {
     let path = config.secret_path(CREDENTIAL, file);
-    let text = files::read_secret(&path)?;
-    let secret = text.trim();
-    let is_one_line = !secret.is_empty() && !secret.contains(char::is_control);
-    let value = HeaderValue::from_str(&Zeroizing::new(spell(secret))).ok().filter(|_| is_one_line);
-    let mut value =
-        value.ok_or_else(|| unusable(&path, "it must hold the secret alone, on one line"))?;
+    let value = HeaderValue::from_str(&Zeroizing::new(spell(&read_password(&path)?)));
+    let mut value = value.map_err(|_| unusable(&path, "the secret does not fit a header"))?;
     value.set_sensitive(true);
     Ok(value)
-}
-
-fn roots(ca: Option<&Path>) -> Result<RootCertStore, FileError> {
-    let mut roots = RootCertStore::empty();
-    let (path, remedy) = match ca {
-        Some(path) => {
-            let pem = files::read_text(path)?;
-            roots.add_parsable_certificates(
-                CertificateDer::pem_slice_iter(pem.as_bytes()).flatten(),
-            );
-            (path, "it holds no certificate in PEM")
-        }
-        None => {
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-            (Path::new("/etc/ssl/certs"), "it holds no certificate; install ca-certificates")
-        }
-    };
-    if roots.is_empty() { Err(unusable(path, remedy)) } else { Ok(roots) }
-}
-
-fn unusable(path: &Path, why: &str) -> FileError {
-    files::cannot("use", path)(io::Error::other(why))
 }
 
 /// The innermost error, since the outer ones only say that there was one.

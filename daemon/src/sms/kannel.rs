@@ -5,8 +5,9 @@ use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::endpoint::{self, Endpoint, Verdict};
-use super::{Gateway, SendError, Text};
+use super::{Gateway, Text};
 use crate::config::{self, Config};
+use crate::delivery::SendError;
 use crate::files::FileError;
 
 pub(super) struct Kannel {
@@ -33,8 +34,7 @@ impl Kannel {
 impl Gateway for Kannel {
     async fn send(&self, text: &Text) -> Result<(), SendError> {
         // A space here would name several recipients; E.164 has none.
-        let to = HeaderValue::from_str(text.to.expose())
-            .map_err(|error| SendError { reason: error.to_string(), maybe_sent: false })?;
+        let to = HeaderValue::from_str(text.to.expose()).map_err(SendError::not_sent)?;
         let minutes = text.valid_for.as_secs().div_ceil(60).max(1);
         let mut headers = self.headers.clone();
         headers.insert("x-kannel-to", to);

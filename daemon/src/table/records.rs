@@ -13,8 +13,9 @@ use apgs_protocol::recovery::Recovery;
 use apgs_protocol::reply::Restoration;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::Record;
 use super::undo_records::*;
+use super::{Invitation, Record};
+use crate::email_address::EmailAddress;
 use crate::phone::PhoneNumber;
 use crate::store::Key;
 
@@ -144,6 +145,9 @@ pub struct Profile {
     pub recovery: Recovery,
     /// Seconds since 1970.
     pub created: u64,
+    /// Where notices go by mail.
+    #[serde(deserialize_with = "default_past_end")]
+    pub email: Option<EmailAddress>,
 }
 
 /// Argon2id of the question's number and its answer.
@@ -196,8 +200,30 @@ pub struct DailyCount {
 pub struct Notice {
     pub phone: PhoneNumber,
     pub news: News,
-    pub attempts: u32,
+    pub attempts: Attempts,
+}
+
+/// A mail that an owner is owed, named by the account's id, the address and the news.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct MailNotice {
+    pub id: AccountId,
+    pub email: EmailAddress,
+    /// The last digits of the account's number, since a family may share one address.
+    pub number_end: String,
+    pub news: News,
+    /// When it happened, by the wall clock in milliseconds.
+    pub time: u64,
+    pub attempts: Attempts,
+}
+
+/// How the sending of a notice has gone so far. It ends its record.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Attempts {
+    pub count: u32,
     pub send_at: u64,
+    /// How many of them may have gone through.
+    #[serde(deserialize_with = "default_past_end")]
+    pub unsure: u8,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -222,6 +248,7 @@ pub enum News {
     Restored,
     /// Among them a re-key.
     RestoredBeforeRekey,
+    EmailChanged,
 }
 
 macro_rules! kinds {
@@ -250,7 +277,9 @@ kinds!(
     Site = b'E',
     FormerCard = b'F',
     FormerSecrets = b'G',
+    Invitation = b'I',
     PendingKey = b'K',
+    MailNotice = b'L',
     Meta = b'M',
     Number = b'N',
     Notice = b'O',

@@ -99,6 +99,6 @@ pub struct PendingKey {
     pub id: AccountId,
     pub replace_at: u64,
     pub recovery: Recovery,
-    /// The gateway has taken the owner's notice, or the operator has approved.
+    /// A text or mail to the owner has been taken, or the operator has approved.
     pub cleared: bool,
 }
