@@ -8,6 +8,7 @@ mod audit;
 mod backup;
 mod daemon;
 mod init;
+mod invite;
 mod key;
 mod new_file;
 mod output;
@@ -15,6 +16,7 @@ mod purge;
 mod restore;
 mod setup;
 mod status;
+mod test_message;
 mod time;
 mod tls;
 
@@ -34,6 +36,7 @@ const DEFAULT_CONFIG: &str = "/etc/apgs/apgsd.toml";
 const AFTER_HELP: &str = "\
 Examples:
   adminctl status
+  adminctl invite --phone '+82 10 1234 5678' --email mina@example.com
   adminctl account show --phone '+82 10 1234 5678'
   adminctl audit search --event rekey --since 7d
   adminctl backup /mnt/safe/apgs.backup
@@ -67,6 +70,7 @@ enum Command {
     Config(setup::ConfigCommand),
     /// Show how the daemon is; fails unless it is ready
     Status,
+    Invite(invite::Invite),
     #[command(subcommand)]
     Account(account::Command),
     /// Forget an account's wrong passphrases, which ends its lock
@@ -86,6 +90,8 @@ enum Command {
     Key(key::Command),
     #[command(subcommand)]
     Tls(tls::Command),
+    #[command(subcommand)]
+    Test(test_message::Command),
     #[command(hide = true)]
     GenerateDocs(setup::GenerateDocs),
 }
@@ -130,6 +136,7 @@ fn run(Cli { command, config, json }: Cli) -> Result {
         Command::Init(init) => init.run(&config, output),
         Command::Config(setup::ConfigCommand::Check) => setup::check(&context()?),
         Command::Status => status::show(&context()?),
+        Command::Invite(invite) => invite.run(&context()?),
         Command::Account(command) => command.run(&context()?),
         Command::Unlock(target) => target.act(&context()?, Action::Unlock),
         Command::Freeze(target) => target.act(&context()?, Action::Freeze),
@@ -141,6 +148,7 @@ fn run(Cli { command, config, json }: Cli) -> Result {
         Command::Store(backup::StoreCommand::Check) => backup::check_store(&context()?),
         Command::Key(command) => command.run(&context()?),
         Command::Tls(command) => command.run(&context()?),
+        Command::Test(command) => command.run(&context()?),
         Command::GenerateDocs(docs) => docs.run(),
     }
 }

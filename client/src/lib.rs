@@ -45,8 +45,9 @@ pub mod transport;
 #[doc(hidden)]
 pub use apgs_core::wording;
 pub use apgs_core::{
-    Batch, Found, History, Holder, Query, Role, Safeguards, Shortfall, Survey, UnfitPassphrase,
-    Unreadable, Version, attachment, check_passphrase, otp,
+    BadInvitation, Batch, Found, History, Holder, Invitation, InvitationPurpose, Query,
+    RegistrationPolicy, Role, Safeguards, Shortfall, Survey, UnfitPassphrase, Unreadable, Version,
+    attachment, check_passphrase, otp,
 };
 pub use apgs_protocol as protocol;
 

@@ -20,9 +20,10 @@ use crate::clock::Clock;
 use crate::config::{Config, Listen, TlsSource};
 use crate::http::{self, Front, Listener};
 use crate::journal::Journal;
-use crate::service::{Refusal, Service, Upkeep};
+use crate::service::{Queued, Refusal, Service, Upkeep};
 use crate::startup::{StartError, close_service, open_service};
 use crate::store::StoreError;
+use crate::table::{MailNotice, Notice};
 use crate::tls::{self, Certificates, Pem, TlsError};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -101,7 +102,8 @@ impl Daemon {
         let handle = background.handle();
         chores.spawn_on(probe(service.clone(), beat), handle);
         chores.spawn_on(keep_up(upkeep.clone()), handle);
-        chores.spawn_on(send_notices(service.clone()), handle);
+        chores.spawn_on(send_notices::<Notice>(service.clone()), handle);
+        chores.spawn_on(send_notices::<MailNotice>(service.clone()), handle);
         chores.spawn_on(scrub(service.clone()), handle);
         if let Some(pem) = pem {
             chores.spawn_on(tls::watch_files(service.clone(), certificates.clone(), pem), handle);
@@ -182,7 +184,8 @@ impl Daemon {
         self.block_on(async {
             Upkeep::probe(&self.service).await?;
             self.upkeep.lock().await.run().await?;
-            self.service.send_notices().await?;
+            self.service.send_notices::<Notice>().await?;
+            self.service.send_notices::<MailNotice>().await?;
             self.journal.iter().for_each(|journal| check_journal(&self.service, journal));
             self.backups.lock().await.run().await;
             if let Some(renewal) = &self.renewal {
@@ -263,10 +266,10 @@ fn check_journal(service: &Service, journal: &Journal) {
     block_in_place(|| journal.check(key));
 }
 
-async fn send_notices(service: Arc<Service>) {
+async fn send_notices<N: Queued>(service: Arc<Service>) {
     loop {
-        let _ = service.send_notices().await.map_err(Refusal::from);
-        let _ = tokio::time::timeout(TICK, service.notice_stored()).await;
+        let _ = service.send_notices::<N>().await.map_err(Refusal::from);
+        let _ = tokio::time::timeout(TICK, service.notice_stored::<N>()).await;
     }
 }
 

@@ -45,7 +45,7 @@ pub fn print(config: &Config, path: &Path) {
     let start = if is_packaged { "systemctl enable --now apgsd" } else { "apgsd" };
     steps.push(format!("Start the server: {start}{flag}\nSee how it is: adminctl{flag} status"));
     if invites {
-        let email = if false { " --email ADDRESS" } else { "" };
+        let email = if config.mail.is_some() { " --email ADDRESS" } else { "" };
         steps.push(format!("Invite someone: adminctl{flag} invite --phone NUMBER{email}"));
     }
     steps.push("Put the backups and the journal on a second disk; see docs/backup.md.".into());

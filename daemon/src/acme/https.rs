@@ -16,8 +16,8 @@ use instant_acme::{BodyWrapper, BytesResponse, Error, HttpClient};
 use parking_lot::Mutex;
 
 use crate::config::{Acme, Config};
+use crate::delivery::{client_config, trusted_certificates};
 use crate::files::FileError;
-use crate::outbound_tls;
 
 const LARGEST_REPLY: usize = 1 << 20;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
@@ -35,7 +35,7 @@ pub(super) struct Https {
 impl Https {
     pub fn new(config: &Config, settings: &Acme) -> Result<Self, FileError> {
         let ca = settings.ca.as_ref().map(|ca| config.path(ca));
-        let tls = outbound_tls::client_config(outbound_tls::roots(ca.as_deref())?)?;
+        let tls = client_config(trusted_certificates(ca.as_deref())?)?;
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
         tcp.set_connect_timeout(Some(CONNECT_TIMEOUT));

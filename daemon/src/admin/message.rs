@@ -1,6 +1,7 @@
 //! What `adminctl` asks, and what it is told. No answer has a place for V, R or an answer hash.
 
 mod account;
+mod invitation;
 
 use std::fmt::Display;
 
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 pub use self::account::{AccountView, Action, Filter, State, Who};
+pub use self::invitation::{InvitationView, Invite, Invited, InvitedStep, WhichInvitations};
 use crate::acme::AcmeStatus;
 use crate::audit::Timestamp;
 use crate::journal::JournalStatus;
@@ -23,6 +25,16 @@ pub enum Request {
     Act {
         who: Who,
         action: Action,
+    },
+    Invite(Invite),
+    /// Sends each [`InvitationView`] as an item.
+    ListInvitations,
+    RevokeInvitations(WhichInvitations),
+    TestText {
+        phone: String,
+    },
+    TestMail {
+        email: String,
     },
     /// Puts on record that the operator is reading files.
     Reading(Reading),

@@ -12,6 +12,7 @@ mod failure;
 mod format_choice;
 mod help;
 mod hidden_input;
+mod invitation;
 mod keyboard;
 mod operations;
 mod options;
@@ -54,6 +55,7 @@ Environment:
   APGS_SEED_FILE               The same for the seed in `otp --set`
   APGS_NOTE_FILE               The same for the text in `note --set`
   APGS_ANSWER_FILE             The same for the emergency answer
+  APGS_INVITATION_FILE         The same for an invitation from the operator
   APGS_PIN_FILE                The same for the PIN of the USIM or the TPM
   APGS_PINENTRY                The program that asks where there is no terminal [default: pinentry]
   TPM2TOOLS_TCTI               The TPM for --card tpm [default: device:/dev/tpmrm0]

@@ -33,6 +33,7 @@ pub const EXPORT_PASSPHRASE: Source =
 pub const SEED: Source = Source { variable: "APGS_SEED_FILE", name: "seed" };
 pub const NOTE: Source = Source { variable: "APGS_NOTE_FILE", name: "note" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
+pub const INVITATION: Source = Source { variable: "APGS_INVITATION_FILE", name: "invitation" };
 pub const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 
 impl Source {
