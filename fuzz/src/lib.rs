@@ -21,13 +21,14 @@ mod audit;
 mod backups;
 mod card;
 mod imports;
+mod invitations;
 mod journals;
 mod records;
 mod requests;
 mod rules;
 mod sites;
 
-targets!(audit, backups, card, imports, journals, records, requests, rules, sites);
+targets!(audit, backups, card, imports, invitations, journals, records, requests, rules, sites);
 
 /// A seed whose first byte chooses among a target's parsers.
 fn tagged(tag: u8, bytes: impl AsRef<[u8]>) -> Vec<u8> {

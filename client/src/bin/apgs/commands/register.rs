@@ -60,8 +60,8 @@ impl Register {
     /// A script can't be asked again, so the code is texted only once all else is in order.
     fn register_from_script(self) -> Result<Kit> {
         let (mut destination, home) = (Destination::given(self.server)?, account::home()?);
-        let (location, kit) = (self.card.get()?, self.kit.get()?);
-        let number = destination.number(&self.phone)?;
+        let (location, number) = (self.card.get()?, destination.number(&self.phone)?);
+        let kit = self.kit.get()?;
         let server = destination.server.clone();
         let begun = Registration::begin(home, server, location.clone(), kit.clone(), &number);
         if let Some(registration) = begun? {
