@@ -172,11 +172,11 @@ pub(crate) fn gather(
     let keys: BTreeSet<_> = groups.keys().cloned().collect();
     let attachment = |(address, stored): (Address, Vec<(usize, Option<Password>)>)| {
         let Address { kind, site, login, owner } = address;
-        let entrys = owner_at(&site, &login);
+        let entry_id = owner_at(&site, &login);
         let is_hidden =
-            || entrys.is_some() && keys.contains(&(kind, site.clone(), login.folded(), entrys));
+            || entry_id.is_some() && keys.contains(&(kind, site.clone(), login.folded(), entry_id));
         let standing = match owner {
-            Some(_) if owner == entrys => Standing::Attached,
+            Some(_) if owner == entry_id => Standing::Attached,
             None if !is_hidden() => Standing::Alone,
             _ => Standing::LeftBehind,
         };

@@ -9,6 +9,7 @@ mod following;
 mod history;
 mod links;
 mod lost_key;
+mod place;
 mod rekey;
 mod room;
 mod unreadable;

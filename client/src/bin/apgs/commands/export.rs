@@ -102,9 +102,8 @@ impl Export {
                 "this CSV is not encrypted, so delete it once it is imported. Never open it in a \
                  spreadsheet, which changes some passwords and runs others as formulas",
             );
-            let trouble = "KeePassXC would change the carriage return in these passwords; for it, \
-                           use --bitwarden-json";
-            warn_of(entries, trouble, |it| it.password.contains('\r'));
+            let trouble = "KeePassXC would change an invisible character in these passwords";
+            warn_of(entries, trouble, |it| it.password.contains(['\r', '\u{feff}']));
         } else if self.bitwarden_json {
             output::warning("this file is not encrypted, so delete it once it is imported");
             let trouble = "Bitwarden may refuse the file until you shorten these notes in it";

@@ -17,7 +17,7 @@ use crate::{account, selection, terminal};
 
 /// Give an entry the note or seed that an older apgs left behind
 ///
-/// When apgs 0.1 renames or removes an entry, its note and its one-time-code seed stay under the old
+/// When the first release renames or removes an entry, its note and its one-time-code seed stay under the old
 /// name, where nothing shows them. Without arguments this lists them, and on a terminal offers to
 /// move each to its renamed entry. Under a name that has no entry they are kept by themselves, so
 /// that you can read or remove them.
