@@ -2,15 +2,15 @@
 
 use apgs_core::transfer;
 pub use apgs_core::transfer::{
-    Hints, Item, LeftOut, Reason, Source, Suspicion, encoding, overrides_utf8, plan, table,
+    Choice, Hints, Item, LeftOut, ReadError as Cause, Reason, Remark, Renamed, Source, Suspicion, encoding, overrides_utf8, plan, read_decrypted_kdbx, read_decrypted_spass, table,
 };
 
 /// Why a file cannot be imported at all.
 #[derive(Debug, thiserror::Error)]
 #[error("{}{}", .0, remedy_for(.0))]
-pub struct ReadError(pub transfer::ReadError);
+pub struct ReadError(pub Cause);
 
-/// Reads an export that is not, or is no longer, encrypted.
+/// Reads an export, but for an age file, which must be opened first.
 pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
     transfer::read(bytes, hints).map_err(ReadError)
 }
@@ -29,18 +29,35 @@ pub mod archive {
     }
 }
 
-fn remedy_for(error: &transfer::ReadError) -> &'static str {
-    match error {
-        transfer::ReadError::Encoding { .. } => {
+/// A numbered line for each column of an unknown table.
+pub fn column_list(columns: &[String]) -> String {
+    (1..).zip(columns).map(|(number, column)| format!("\n{number:>4}  {column}")).collect()
+}
+
+fn remedy_for(error: &Cause) -> String {
+    let remedy = match error {
+        Cause::Encoding { .. } => {
             "; name it with --encoding (such as windows-1252 or euc-kr), or export again"
         }
-        transfer::ReadError::NotInEncoding(_) => "; give its real code page to --encoding",
-        transfer::ReadError::Padded => {
+        Cause::NotInEncoding(_) => "; give its real code page to --encoding",
+        Cause::Padded => {
             "; pass --trim to drop the spaces around every cell, or remove those in the header to \
              keep them"
         }
+        Cause::UnknownColumns(columns) if columns.len() > 1 => &format!(
+            ". Its columns are:{}\nSay what they hold, as in --columns url=1,login=2,password=3",
+            column_list(columns)
+        ),
+        Cause::UnknownColumns(_) => "; export again as CSV",
+        Cause::NoSuchColumn(_) | Cause::ColumnChosenTwice => "; check --columns",
+        Cause::SameColumns(_) => "; choose one by its number, as in --columns password=3",
+        Cause::Locked(_) => {
+            "; run this on a terminal, or name a file with it in APGS_EXPORT_PASSPHRASE_FILE"
+        }
+        Cause::WrongDatabaseKey => "; --key-file takes a key file",
         _ => "",
-    }
+    };
+    remedy.to_owned()
 }
 
 #[cfg(test)]
@@ -52,5 +69,7 @@ mod tests {
         let error = |bytes: &[u8]| read(bytes, Hints::default()).unwrap_err().to_string();
         assert!(error(b"url,password\na.example,caf\xe9\n").contains("--encoding"));
         assert!(error(b"url, password\na.example, two words\n").contains("--trim"));
+        assert!(error(b"a.example,mina,hunter2\n").contains("1  web addresses\n   2  words\n"));
+        assert!(error(b"a.example,mina,hunter2\n").contains("--columns"));
     }
 }

@@ -8,14 +8,23 @@ use apgs_protocol::site::{Login, SiteName};
 use serde::Serialize;
 
 /// Everything in one file.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Source {
+    /// The manager and the format that it was read as.
+    pub format: &'static str,
     /// What a position counts: "line" or "item".
     pub unit: &'static str,
     pub items: Vec<Item>,
     pub left_out: Vec<LeftOut>,
     /// The fields that APGS has no place for, with the positions of the items that fill them.
     pub unkept: BTreeMap<String, Vec<usize>>,
+    pub renamed: Vec<Renamed>,
+    /// The positions of the rows to which each remark applies.
+    pub remarks: BTreeMap<Remark, Vec<usize>>,
+    /// How many files in an archive were not read.
+    pub files_left_out: usize,
+    /// Whether a table has no login column, but one of unknown meaning.
+    pub may_hide_logins: bool,
 }
 
 /// A password to import.
@@ -24,8 +33,11 @@ pub struct Item {
     pub position: usize,
     pub site: SiteName,
     pub login: Login,
+    /// Empty for a secure note, or a seed without a login.
     pub password: Password,
-    /// This and the rest come only from our own exports.
+    pub note: Option<Password>,
+    pub seed: Option<Password>,
+    /// This and the formats come only from our own exports.
     pub pending: Option<Password>,
     pub previous: Option<Password>,
     pub format: Option<Format>,
@@ -50,10 +62,10 @@ pub enum Reason {
     NotALogin,
     Deleted,
     NoPassword,
-    NoSite,
     Reference,
     AboveHeader,
     Header,
+    TakenForHeader,
     ExtraCells,
     MissingCells,
     CutShort,
@@ -61,7 +73,28 @@ pub enum Reason {
     Repeated,
     DiffersInFile,
     DiffersInAccount,
+    HidesEntry,
     Busy,
+}
+
+/// A row that is filed under another name than its owner would expect.
+#[derive(Debug, PartialEq, Eq, Serialize)]
+pub struct Renamed {
+    pub position: usize,
+    pub title: String,
+    pub site: String,
+    pub login: String,
+    /// Whether another row has its name. If not, its title would read as a host, or it has none.
+    pub was_taken: bool,
+}
+
+/// How something was kept, where that is not obvious.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Remark {
+    Previous,
+    Joined,
+    SeedInNote,
 }
 
 /// Why a password may have been damaged before it reached us.
@@ -72,83 +105,16 @@ pub enum Suspicion {
     HtmlEscape,
     Unreadable,
     WhiteSpace,
-}
-
-/// A row as another manager wrote it.
-#[derive(Default)]
-pub(super) struct Row<'a> {
-    pub(super) position: usize,
-    pub(super) title: &'a str,
-    pub(super) addresses: Vec<&'a str>,
-    pub(super) login: &'a str,
-    pub(super) password: &'a str,
-    /// A reason to leave it out that only its file's format shows.
-    pub(super) unfit: Option<Reason>,
-    /// The names of its other fields that hold something.
-    pub(super) others: Vec<String>,
+    Placeholder,
 }
 
 impl Source {
     pub(super) fn new(unit: &'static str) -> Self {
-        Self { unit, items: Vec::new(), left_out: Vec::new(), unkept: BTreeMap::new() }
+        Self { format: "APGS export", unit, ..Self::default() }
     }
 
-    pub(super) fn add(&mut self, mut row: Row) {
-        // An app's address names a package, so a site's address goes first.
-        row.addresses
-            .sort_by_key(|address| address.contains("://") && !address.starts_with("http"));
-        let sites: Vec<SiteName> =
-            row.addresses.iter().filter_map(|text| text.parse().ok()).collect();
-        let titled = row.title.parse::<SiteName>().ok();
-        let site = sites.first().or(titled.as_ref());
-        let login = Login::new(row.login);
-        let position = row.position;
-        match (site, row.reason_to_leave_out()) {
-            (Some(site), None) => {
-                if titled.as_ref() != Some(site) && !row.title.trim().is_empty() {
-                    row.others.push("title".to_owned());
-                }
-                let given = row.addresses.iter().filter(|text| !text.trim().is_empty()).count();
-                if given > sites.iter().filter(|&other| other == site).count() {
-                    row.others.push("other addresses".to_owned());
-                }
-                for field in row.others {
-                    self.unkept.entry(field).or_default().push(position);
-                }
-                let password = row.password.to_owned().into();
-                self.items.push(Item::new(position, site.clone(), login, password));
-            }
-            (_, reason) => self.left_out.push(LeftOut {
-                position,
-                site: match row.title.trim() {
-                    "" => site.map(SiteName::to_string).unwrap_or_default(),
-                    title => title.to_owned(),
-                },
-                login: login.as_str().to_owned(),
-                reason: reason.unwrap_or(Reason::NoSite),
-            }),
-        }
-    }
-
-    /// Leaves out a row without quoting any of it.
-    pub(super) fn skip(&mut self, position: usize, reason: Reason) {
-        let (site, login) = Default::default();
-        self.left_out.push(LeftOut { position, site, login, reason });
-    }
-}
-
-impl Row<'_> {
-    fn reason_to_leave_out(&self) -> Option<Reason> {
-        // LastPass's secure notes and Firefox's own sync key.
-        let no_login =
-            |address: &&str| matches!(address.trim(), "http://sn" | "chrome://FirefoxAccounts");
-        match self.password {
-            _ if self.unfit.is_some() => self.unfit,
-            _ if self.addresses.iter().any(no_login) => Some(Reason::NotALogin),
-            "" => Some(Reason::NoPassword),
-            text if text.starts_with("{REF:") && text.ends_with('}') => Some(Reason::Reference),
-            _ => None,
-        }
+    pub(super) fn remark(&mut self, remark: Remark, position: usize) {
+        self.remarks.entry(remark).or_default().push(position);
     }
 }
 
@@ -161,6 +127,8 @@ impl Item {
             site,
             login,
             password,
+            note: None,
+            seed: None,
             pending,
             previous,
             format,
@@ -186,6 +154,8 @@ impl Item {
             Some(Suspicion::Unreadable)
         } else if text.trim() != text {
             Some(Suspicion::WhiteSpace)
+        } else if ["{S:", "{USERNAME}", "{TITLE}", "{TOTP}"].iter().any(|it| text.contains(it)) {
+            Some(Suspicion::Placeholder)
         } else {
             None
         }
@@ -199,6 +169,20 @@ impl fmt::Display for Suspicion {
             Self::HtmlEscape => "it holds an HTML escape, as exports copied from a web page do",
             Self::Unreadable => "it holds a character that another program could not read",
             Self::WhiteSpace => "it starts or ends with white space",
+            Self::Placeholder => "it holds a placeholder, which KeePass would have filled in",
+        })
+    }
+}
+
+impl fmt::Display for Remark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Previous => "an older or archived password is kept as its entry's previous one",
+            Self::Joined => "a row without a password is joined to the login of the same name",
+            Self::SeedInNote => {
+                "a one-time-code seed is kept in the note, since it is a second one or APGS makes \
+                 no codes of its kind (such as Steam's or HOTP)"
+            }
         })
     }
 }
@@ -206,25 +190,29 @@ impl fmt::Display for Suspicion {
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::NotALogin => "it is a note, a card or the like, not a login",
+            Self::NotALogin => "it is the browser's own key, not a login",
             Self::Deleted => "it was in the bin",
-            Self::NoPassword => "it has no password",
-            Self::NoSite => "it has no usable address or name; give it one",
-            Self::Reference => "its password only refers to another KeePass entry",
+            Self::NoPassword => "it has no password, note or seed",
+            Self::Reference => "its login or password refers to a KeePass entry that cannot be found; import the \
+                 database itself, or fill it in",
             Self::AboveHeader => "it is above the header",
             Self::Header => "it repeats the header",
+            Self::TakenForHeader => "it was taken for the header",
             Self::ExtraCells => {
                 "it has more cells than the header; quote any that holds a separator"
             }
             Self::MissingCells => "it has too few cells to reach the password's column",
             Self::CutShort => "the file ends in the middle of it; export again",
             Self::TooLarge => "it is too large for an entry",
-            Self::Repeated => "an earlier row has the same site, login and password",
+            Self::Repeated => "another row has the same site, login and password",
             Self::DiffersInFile => {
                 "an earlier row has another password for this site and login; to keep both, give \
                  one another login"
             }
-            Self::DiffersInAccount => "your account has another password for it",
+            Self::DiffersInAccount => "your account has another password or text for it",
+            Self::HidesEntry => {
+                "your entry for a parent domain serves this site now, and this row would hide it"
+            }
             Self::Busy => {
                 "your account has another password for it, in an alias or an unfinished change; \
                  remove or finish that first"
