@@ -49,7 +49,7 @@ prepare_to_test() {
 }
 
 prepare_to_bench() {
-    install_lacking "${build_packages[@]}" dbus nginx-light postgresql python3-dbusmock
+    install_lacking "${build_packages[@]}" dbus nginx-light postgresql python3-dbusmock time
 }
 
 prepare_to_lint() {

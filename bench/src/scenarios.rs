@@ -2,6 +2,7 @@
 
 mod command;
 mod cost;
+mod import;
 mod journal;
 mod latency;
 mod postgres;
@@ -34,6 +35,8 @@ pub enum Scenario {
     Command,
     /// The same with the agent unlocked, and the idle agent's memory
     Agent,
+    /// `apgs import` of 1,000 and 10,000 rows: time and peak memory
+    Import,
     /// Ten times the accounts
     Large,
     /// One daemon on PostgreSQL, which shares its core
@@ -78,6 +81,7 @@ pub fn run(plan: &Plan) -> Report {
             Scenario::Journal => journal::cost(plan, &mut report),
             Scenario::Command => command::get(&server, &mut report),
             Scenario::Agent => command::get_from_agent(&server, &mut report),
+            Scenario::Import => import::rows(&mut report),
             Scenario::Large => scale::large(&server, plan, &mut report),
             Scenario::Postgres => postgres::one_node(plan, &mut report),
             Scenario::Soak => scale::soak(&server, &mut report),

@@ -2,7 +2,8 @@
 
 use apgs_core::transfer;
 pub use apgs_core::transfer::{
-    Choice, Hints, Item, LeftOut, ReadError as Cause, Reason, Remark, Renamed, Source, Suspicion, encoding, overrides_utf8, plan, read_decrypted_kdbx, read_decrypted_spass, table,
+    Choice, Hints, Item, LeftOut, ReadError as Cause, Reason, Remark, Renamed, Source, Suspicion,
+    encoding, overrides_utf8, plan, read_decrypted_kdbx, read_decrypted_spass, table,
 };
 
 /// Why a file cannot be imported at all.

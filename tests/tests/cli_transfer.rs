@@ -42,14 +42,14 @@ fn every_managers_export_comes_in_exactly_and_is_accounted_for() {
     let daemon = Daemon::start();
     let phone = Phone::registered(&daemon);
     for (file, site, left_out, field) in [
-        ("chrome.csv", "shop.example", &[][..], Some("note")),
-        ("firefox.csv", "firefox.example:8443", &["not-a-login"], Some("guid")),
-        ("safari.csv", "safari.example", &[], Some("OTPAuth")),
-        ("bitwarden.csv", "bitwarden.example", &["not-a-login"], Some("other addresses")),
-        ("1password.csv", "my bank", &[], Some("Tags")),
-        ("lastpass.csv", "lastpass.example", &["not-a-login"], None),
+        ("chrome.csv", "shop.example", &[][..], None),
+        ("firefox.csv", "firefox.example:8443", &["not-a-login"], None),
+        ("safari.csv", "safari.example", &[], Some("title")),
+        ("bitwarden.csv", "bitwarden.example", &[], Some("folder")),
+        ("1password.csv", "my bank", &[], Some("tags")),
+        ("lastpass.csv", "lastpass.example", &[], None),
         ("keepassxc.csv", "keepassxc.example", &["deleted"], Some("title")),
-        ("bitwarden.json", "json.example", &["not-a-login"], Some("fido2Credentials")),
+        ("bitwarden.json", "json.example", &[], Some("passkeys")),
     ] {
         copy_sample(&phone, file);
         let report = phone.json(&format!("import {file}"));
@@ -61,7 +61,7 @@ fn every_managers_export_comes_in_exactly_and_is_accounted_for() {
         let expected = json!({ "site": site, "login": "민수", "password": AWKWARD });
         assert_eq!(serde_json::from_str::<Value>(&got).unwrap(), expected);
     }
-    assert_eq!(phone.ok("get example.chrome.app"), "007");
+    assert_eq!(Run::of(phone.command("get").arg("example chrome app")).ok(), "007");
     assert_eq!(sites_where(&phone, "kept").len(), 9);
     assert_eq!(sites_where(&phone, "reused").len(), 8);
 }
@@ -81,16 +81,16 @@ fn an_import_overwrites_only_when_told_and_a_second_run_changes_nothing() {
     phone.write("in.csv", rows);
 
     let dry = phone.ok("import in.csv --dry-run");
-    assert!(dry.ends_with("Would import 1; 0 replaced, 0 already there, 5 left out."), "{dry}");
+    assert!(dry.ends_with("Would import 2; 0 replaced, 0 already there, 4 left out."), "{dry}");
     assert!(dry.contains("line 2, a.example: your account has another") && !dry.contains('\x1b'));
     assert_eq!(sites_where(&phone, "imported"), [""; 0]);
 
     let report = phone.json("import in.csv");
-    let left_out = ["differs-in-account", "repeated", "differs-in-file", "busy", "too-large"];
-    assert_eq!((reasons(&report), &report["imported"]), (left_out.to_vec(), &json!(1)));
+    let left_out = ["differs-in-account", "repeated", "busy", "too-large"];
+    assert_eq!((reasons(&report), &report["imported"]), (left_out.to_vec(), &json!(2)));
     let stored = phone.session().export().unwrap();
     let again = phone.json("import in.csv");
-    assert_eq!([&again["imported"], &again["already_present"]], [0, 1]);
+    assert_eq!([&again["imported"], &again["already_present"]], [0, 2]);
     assert_eq!(phone.session().export().unwrap(), stored);
 
     let report = phone.json("import in.csv --overwrite");
@@ -129,7 +129,9 @@ fn an_import_that_does_not_fit_stores_nothing() {
     let phone = Phone::registered(&daemon);
     let rows = |count| (0..count).map(|n| format!("s{n}.example,p{n}\n")).collect::<String>();
     phone.write("in.csv", format!("url,password\n{}", rows(301)));
-    phone.fails("import in.csv", 1, "300");
+    for run in ["import in.csv --dry-run", "import in.csv"] {
+        phone.fails(run, 1, "nothing was imported: the account would need 301 entries");
+    }
     assert_eq!(phone.json("list"), json!([]));
     phone.write("in.csv", format!("url,password\n{}", rows(300)));
     assert_eq!(phone.json("import in.csv")["imported"], 300);

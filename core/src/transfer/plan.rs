@@ -158,7 +158,9 @@ impl<'a> Planner<'a> {
         entry.previous = keep(&item.previous, &item.previous_format);
         let has_more = entry.pending.is_some() || entry.previous.is_some();
         if has_more && self.size(&entry) > MAX_BLOB_LEN - 2 * extras::ALIAS_BYTES {
-            for (field, slot) in [("pending", entry.pending.take()), ("previous", entry.previous.take())] {
+            for (field, slot) in
+                [("pending", entry.pending.take()), ("previous", entry.previous.take())]
+            {
                 slot.iter().for_each(|_| self.cannot_keep(field, item));
             }
         }

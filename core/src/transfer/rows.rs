@@ -193,8 +193,10 @@ impl fmt::Display for Reason {
             Self::NotALogin => "it is the browser's own key, not a login",
             Self::Deleted => "it was in the bin",
             Self::NoPassword => "it has no password, note or seed",
-            Self::Reference => "its login or password refers to a KeePass entry that cannot be found; import the \
-                 database itself, or fill it in",
+            Self::Reference => {
+                "its login or password refers to a KeePass entry that cannot be found; import the \
+                 database itself, or fill it in"
+            }
             Self::AboveHeader => "it is above the header",
             Self::Header => "it repeats the header",
             Self::TakenForHeader => "it was taken for the header",

@@ -16,7 +16,16 @@ const LOCAL_SCHEMES: [&str; 9] =
     ["cmd", "file", "kdbx", "chrome", "edge", "about", "otpauth", "steam", "keepassxc"];
 /// Endings that the public suffix list lacks, since they are for private use.
 const PRIVATE_ENDINGS: [&str; 10] = [
-    "example", "test", "invalid", "localhost", "local", "internal", "lan", "home", "corp", "intranet",
+    "example",
+    "test",
+    "invalid",
+    "localhost",
+    "local",
+    "internal",
+    "lan",
+    "home",
+    "corp",
+    "intranet",
 ];
 
 pub(super) struct Names {

@@ -80,7 +80,9 @@ fn row(header: &[&str], cells: &[&str]) -> Result<Record, ReadError> {
             Some(text) if text == ABSENT || text.is_empty() => continue,
             Some(text) => text,
             // Icons and the like are not text.
-            None if !["username_value", "password_value", "note_detail"].contains(&name) => continue,
+            None if !["username_value", "password_value", "note_detail"].contains(&name) => {
+                continue;
+            }
             None => return Err(ReadError::Damaged),
         };
         match name {

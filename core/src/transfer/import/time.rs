@@ -68,7 +68,8 @@ mod tests {
 
     #[test]
     fn an_ambiguous_date_is_no_date() {
-        for text in ["01/02/2024", "0", "", "1.75E+12", "2025-06-15 3:07:00 PM", "날짜 없음 날짜"] {
+        for text in ["01/02/2024", "0", "", "1.75E+12", "2025-06-15 3:07:00 PM", "날짜 없음 날짜"]
+        {
             assert_eq!(parse(text), None, "{text}");
         }
     }

@@ -24,7 +24,7 @@ struct Member {
 
 pub(super) fn read(bytes: &[u8], hints: Hints) -> Result<Records, ReadError> {
     // The crate reads the whole directory at once, and each of its records starts with this.
-    let listed = bytes.windows(4).filter(|window| matches!(window, b"PK\x01\x02")).count();
+    let listed = bytes.windows(4).filter(|window| matches!(*window, b"PK\x01\x02")).count();
     limits::ZIP_MEMBERS.check_size(listed)?;
     let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(|_| ReadError::Damaged)?;
     let members = members(&mut zip)?;

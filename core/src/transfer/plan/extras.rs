@@ -80,7 +80,9 @@ impl Planner<'_> {
         let held = held.or_else(|| self.served.parent_with_login(&name));
         let is_served = match self.offered.get(&name) {
             Some(other) => other.password == item.password,
-            None => held.is_some_and(|at| self.password_at(&at).is_ok_and(|it| it == item.password)),
+            None => {
+                held.is_some_and(|at| self.password_at(&at).is_ok_and(|it| it == item.password))
+            }
         };
         if !is_served {
             self.cannot_keep("aliases", item);
@@ -94,7 +96,9 @@ impl Planner<'_> {
         mut entry: Option<&mut Entry>,
     ) -> Texts {
         let mut texts = Texts::default();
-        for (kind, field, text) in [(Kind::Note, "note", &item.note), (Kind::Seed, "seed", &item.seed)] {
+        for (kind, field, text) in
+            [(Kind::Note, "note", &item.note), (Kind::Seed, "seed", &item.seed)]
+        {
             let Some(text) = text else { continue };
             // Two rows that lead to one entry must not take turns in overwriting it.
             let is_first = self.given.insert((kind, name(site, login)));

@@ -82,9 +82,9 @@ impl Import {
             let is_empty = names.readable.is_empty() && names.attachments.is_empty();
             let (account, attachments, mut unreadable) = match is_empty || items.is_empty() {
                 true => (Vec::new(), Vec::new(), std::mem::take(&mut names.unreadable)),
-                false => {
-                    session.survey_entries().map(|it| (it.readable, it.attachments, it.unreadable))?
-                }
+                false => session
+                    .survey_entries()
+                    .map(|it| (it.readable, it.attachments, it.unreadable))?,
             };
             let identity = session.identity();
             let planner = Planner::new(identity, account, attachments, self.overwrite)?;

@@ -16,7 +16,8 @@ fn row(item: &Value) -> Record {
         archived: is_filled(&item["archived"]),
         ..Record::titled(&text(&item["title"]))
     };
-    let mut fields: Vec<_> = list(&item["fields"]).filter(|it| !is_filled(&it["deleted"])).collect();
+    let mut fields: Vec<_> =
+        list(&item["fields"]).filter(|it| !is_filled(&it["deleted"])).collect();
     // An e-mail address is the login only where there is no user name.
     fields.sort_by_key(|field| field["type"] == "email");
     for field in fields {

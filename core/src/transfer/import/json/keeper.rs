@@ -7,7 +7,8 @@ use super::{Record, Records, add_fields, is_filled, list, members, text, time_of
 pub(super) fn read(export: &Value) -> Option<Records> {
     let records = export["records"].as_array()?;
     let keys = ["login", "login_url", "$type", "custom_fields"];
-    let is_record = |it: &Value| it["title"].is_string() && keys.iter().any(|key| it.get(key).is_some());
+    let is_record =
+        |it: &Value| it["title"].is_string() && keys.iter().any(|key| it.get(key).is_some());
     records.iter().any(is_record).then(|| Records::items("Keeper JSON", records.iter().map(row)))
 }
 

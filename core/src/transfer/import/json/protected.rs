@@ -40,7 +40,8 @@ pub(super) fn open(export: &Value, hints: Hints) -> Result<Value, ReadError> {
             crypto::pbkdf2(password?, salt.as_bytes(), rounds as u32)
         }
         1 => {
-            let (kib, lanes) = (number("kdfMemory")?.saturating_mul(1024), number("kdfParallelism")?);
+            let (kib, lanes) =
+                (number("kdfMemory")?.saturating_mul(1024), number("kdfParallelism")?);
             Argon2Settings::new((Algorithm::Argon2id, Version::V0x13), kib, rounds, lanes)?
                 .derive(password?.as_bytes(), &Sha256::digest(salt))?
         }

@@ -28,8 +28,9 @@ fn row(item: &Value) -> Record {
     for (name, value) in members(content) {
         match name {
             "password" | "itemUsername" | "username" | "itemEmail" | "cardType" => {}
-            "urls" | "autofillUrls" => list(value)
-                .for_each(|address| record.add_address(&text(address.get("url").unwrap_or(address)))),
+            "urls" | "autofillUrls" => list(value).for_each(|address| {
+                record.add_address(&text(address.get("url").unwrap_or(address)))
+            }),
             "totpUri" => record.add_seed(&text(value)),
             "passkeys" => record.cannot_keep("passkeys", is_filled(value)),
             _ => add_content(&mut record, name, value),

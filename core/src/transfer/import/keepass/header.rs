@@ -71,7 +71,9 @@ impl<'a> Header<'a> {
         let bytes = &file[..file.len() - input.0.len()];
         let derivation = match is_version_4 {
             true => Derivation::parse(fields.get(KDF_PARAMETERS)?)?,
-            false => Derivation::aes(fields.get(TRANSFORM_SEED)?, fields.number(TRANSFORM_ROUNDS)?)?,
+            false => {
+                Derivation::aes(fields.get(TRANSFORM_SEED)?, fields.number(TRANSFORM_ROUNDS)?)?
+            }
         };
         if is_version_4 && input.take(32)? != &Sha256::digest(bytes)[..] {
             return Err(ReadError::Damaged);

@@ -49,7 +49,8 @@ fn open_version_3(header: &Header, key: &Key) -> Result<Vec<Entry>, ReadError> {
     let mut payload = Bytes::new(Vec::with_capacity(plain.len()));
     for index in 0u32.. {
         let (number, hash, block) = (input.take(4)?, input.take(32)?, input.sized(4)?);
-        if number != index.to_le_bytes() || !block.is_empty() && hash != &Sha256::digest(block)[..] {
+        if number != index.to_le_bytes() || !block.is_empty() && hash != &Sha256::digest(block)[..]
+        {
             return Err(ReadError::Damaged);
         }
         if block.is_empty() {
@@ -58,7 +59,8 @@ fn open_version_3(header: &Header, key: &Key) -> Result<Vec<Entry>, ReadError> {
         payload.extend(block);
     }
     let fields = &header.fields;
-    let stream = InnerStream::new(fields.number(header::STREAM_ID)?, fields.get(header::STREAM_KEY)?)?;
+    let stream =
+        InnerStream::new(fields.number(header::STREAM_ID)?, fields.get(header::STREAM_KEY)?)?;
     let document = read_xml(&unpack(header, payload)?, stream)?;
     // Nothing else vouches for the header, and another stream key would give other passwords.
     match document.header_hash {

@@ -10,8 +10,12 @@ type Strings = BTreeMap<String, String>;
 
 /// Takes the seeds out of an entry's strings. What is not understood stays there.
 pub(super) fn take(strings: &mut Strings) -> Vec<String> {
-    let seeds =
-        [otp_field(strings), tray_totp(strings), built_in(strings, "TimeOtp"), built_in(strings, "HmacOtp")];
+    let seeds = [
+        otp_field(strings),
+        tray_totp(strings),
+        built_in(strings, "TimeOtp"),
+        built_in(strings, "HmacOtp"),
+    ];
     seeds.into_iter().flatten().collect()
 }
 

@@ -122,7 +122,9 @@ impl Parser {
             ("String", "Key", _) => self.key = text,
             ("String", "Value", _) => self.value = text,
             ("Entry", "String", Some(entry)) => {
-                entry.strings.insert(std::mem::take(&mut self.key), std::mem::take(&mut self.value));
+                entry
+                    .strings
+                    .insert(std::mem::take(&mut self.key), std::mem::take(&mut self.value));
                 self.values += 1;
             }
             _ => {}

@@ -71,8 +71,10 @@ impl FromStr for Choice {
 pub(super) fn describe(lines: &[Line]) -> Vec<String> {
     let lines = &lines[lines.iter().position(|line| line.record.len() > 1).unwrap_or(0)..];
     let top = lines.first().map(Line::cells).unwrap_or_default();
-    let is_known = |cell: &str| cell.chars().all(|c| c.is_alphabetic() || " _-".contains(c))
-        && names::role(cell).is_some_and(|(role, _)| role != Role::Password);
+    let is_known = |cell: &str| {
+        cell.chars().all(|c| c.is_alphabetic() || " _-".contains(c))
+            && names::role(cell).is_some_and(|(role, _)| role != Role::Password)
+    };
     let is_header =
         top.iter().filter(|cell| is_known(cell)).count() > 1 && !top.iter().any(|it| is_data(it));
     let sample = &lines[usize::from(lines.len() > 1)..lines.len().min(200)];
@@ -88,7 +90,8 @@ pub(super) fn describe(lines: &[Line]) -> Vec<String> {
 }
 
 fn contents(cells: &[&str]) -> &'static str {
-    let mostly = |test: fn(&str) -> bool| cells.iter().filter(|it| test(it)).count() * 2 > cells.len();
+    let mostly =
+        |test: fn(&str) -> bool| cells.iter().filter(|it| test(it)).count() * 2 > cells.len();
     if cells.is_empty() {
         "empty"
     } else if mostly(|cell| cell.starts_with("otpauth:")) {

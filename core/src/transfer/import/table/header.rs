@@ -36,7 +36,8 @@ impl Header {
             let cells: Vec<_> = record.iter().collect();
             let mut header = Self::named(&cells, separator);
             header.settle_roles();
-            if (header.is_complete() || header.is_of_notes()) && !cells.iter().any(|it| is_data(it)) {
+            if (header.is_complete() || header.is_of_notes()) && !cells.iter().any(|it| is_data(it))
+            {
                 return header.checked().map(Some);
             }
         }
@@ -120,7 +121,12 @@ impl Header {
         let column = |(at, name): (usize, &&str)| {
             let (role, rank) = names::role(name).unwrap_or((Role::Other, 0));
             let name = name.trim();
-            Column { at, name: name[..name.floor_char_boundary(200)].to_owned(), role, rank: rank + 1 }
+            Column {
+                at,
+                name: name[..name.floor_char_boundary(200)].to_owned(),
+                role,
+                rank: rank + 1,
+            }
         };
         Self {
             separator,
@@ -158,7 +164,8 @@ impl Header {
             }
         }
         if !self.has(&[Login]) {
-            let is_login = |key: &str| ["username", "userid", "login"].iter().any(|it| key.contains(it));
+            let is_login =
+                |key: &str| ["username", "userid", "login"].iter().any(|it| key.contains(it));
             let mut unknown = self.columns.iter_mut().filter(|column| column.role == Other);
             if let Some(column) = unknown.find(|column| is_login(&self.keys[column.at]))
                 && self.keys.iter().any(|key| names::has_role(key, &[Password]))
@@ -166,7 +173,8 @@ impl Header {
                 column.role = Login;
             }
         }
-        let order = |role| [Login, Id, Email, MoreAddresses, FormFields].iter().position(|&it| it == role);
+        let order =
+            |role| [Login, Id, Email, MoreAddresses, FormFields].iter().position(|&it| it == role);
         self.columns.sort_by_key(|column| order(column.role));
     }
 
@@ -192,7 +200,8 @@ impl Header {
     }
 
     fn checked(self) -> Result<Self, ReadError> {
-        let roles = [("password", Role::Password), ("address", Role::Address), ("login", Role::Login)];
+        let roles =
+            [("password", Role::Password), ("address", Role::Address), ("login", Role::Login)];
         for (what, role) in roles {
             let mut columns = self.columns.iter().filter(|column| column.role == role);
             if let (Some(best), Some(next)) = (columns.next(), columns.next())

@@ -161,7 +161,8 @@ pub(super) fn has_role(name: &str, roles: &[Role]) -> bool {
 }
 
 pub(super) fn is_bin(folder: &str) -> bool {
-    static KEYS: LazyLock<Vec<String>> = LazyLock::new(|| BINS.split_whitespace().map(key).collect());
+    static KEYS: LazyLock<Vec<String>> =
+        LazyLock::new(|| BINS.split_whitespace().map(key).collect());
     KEYS.contains(&key(folder))
 }
 

@@ -21,7 +21,9 @@ pub(super) fn read(header: &Header, line: &Line, cells: &[&str]) -> Option<Recor
     let mut record = Record { position: line.number, ..Record::default() };
     for column in header.columns.iter().filter(|column| column.at < cells.len()) {
         match column.role {
-            Role::FormFields => cells[column.at..].iter().for_each(|it| add_form_field(&mut record, it)),
+            Role::FormFields => {
+                cells[column.at..].iter().for_each(|it| add_form_field(&mut record, it))
+            }
             _ => add_cell(&mut record, column, cells[column.at]),
         }
     }
@@ -92,8 +94,9 @@ fn add_addresses(record: &mut Record, cell: &str) {
         let (mut start, mut end) = (0, 0);
         for part in line.split_inclusive([',', ';', ' ']) {
             let (so_far, next) = (&line[start..end], part.trim_end_matches([',', ';', ' ']));
-            let is_in_query = !so_far.ends_with(' ') && so_far.contains('?') && !next.contains("://");
-            if end > 0 && !is_in_query && naming::is_address(next) {
+            let is_in_query = so_far.contains('?') && !so_far.ends_with(' ');
+            let may_end = next.contains("://") || (so_far.contains('.') && !is_in_query);
+            if end > 0 && may_end && naming::is_address(next) {
                 record.add_address(so_far.trim_end_matches([',', ';', ' ']));
                 start = end;
             }
@@ -124,7 +127,8 @@ fn add_custom_fields(record: &mut Record, cell: &str) {
 /// RoboForm writes `name,id,caption,type,value`, and earlier `name:type:value`.
 fn add_form_field(record: &mut Record, cell: &str) {
     let is_type = |text: &str| text.len() == 3 && text.chars().all(|c| c.is_ascii_lowercase());
-    let (new, old): (Vec<_>, Vec<_>) = (cell.splitn(5, ',').collect(), cell.splitn(3, ':').collect());
+    let (new, old): (Vec<_>, Vec<_>) =
+        (cell.splitn(5, ',').collect(), cell.splitn(3, ':').collect());
     let (name, value) = match (&old[..], &new[..]) {
         (&[name, kind, value], _) if is_type(kind) && !name.contains(',') => (name, value),
         (_, &[name, _, _, kind, value]) if is_type(kind) => (name, value),

@@ -128,7 +128,9 @@ impl Input {
                 typed => try_each(&[Some(typed)]),
             };
             match result {
-                Err(error) if is_wrong_key(&error) && tries < PASSWORD_TRIES => output::error(error),
+                Err(error) if is_wrong_key(&error) && tries < PASSWORD_TRIES => {
+                    output::error(error)
+                }
                 result => return result.map_err(|error| self.failure(error)),
             }
         }
@@ -159,7 +161,8 @@ impl Input {
             columns.extend(number.map(|number| (role, number)));
         }
         let no_header = !terminal::propose("Is the first row a header?")?;
-        let spelt: Vec<_> = columns.iter().map(|(role, number)| format!("{role}={number}")).collect();
+        let spelt: Vec<_> =
+            columns.iter().map(|(role, number)| format!("{role}={number}")).collect();
         let also = if no_header { " --no-header" } else { "" };
         output::note(format_args!("Next time, give --columns {}{also}", spelt.join(",")));
         let columns: Result<Vec<Choice>, _> = spelt.iter().map(|it| it.parse()).collect();

@@ -94,11 +94,17 @@ impl Report {
                 "" => "it has no name",
                 _ => "its title is no web address",
             };
-            let login = if row.login.is_empty() { String::new() } else { format!(" ({})", row.login) };
-            format!("{}: now \"{}\"{login}, since {cause}", self.row(row.position, &row.title, ""), row.site)
+            let login =
+                if row.login.is_empty() { String::new() } else { format!(" ({})", row.login) };
+            format!(
+                "{}: now \"{}\"{login}, since {cause}",
+                self.row(row.position, &row.title, ""),
+                row.site
+            )
         });
         section("Rows under a new name, which `apgs rename` can change", renamed)?;
-        let remarks = self.remarks.iter().map(|(remark, at)| format!("{}: {remark}", self.places(at)));
+        let remarks =
+            self.remarks.iter().map(|(remark, at)| format!("{}: {remark}", self.places(at)));
         section("Kept in another form", remarks)?;
         let rows = self.left_out.iter();
         let rows = rows.map(|row| {
@@ -114,7 +120,9 @@ impl Report {
         let fields = self.fields_left_out.iter();
         let fields = fields.map(|(name, positions)| {
             let cause = match name.as_str() {
-                "note" | "seed" => "too long, or your entry has another, which --overwrite replaces",
+                "note" | "seed" => {
+                    "too long, or your entry has another, which --overwrite replaces"
+                }
                 "aliases" => "another entry serves that address, or the row has no room for it",
                 "pending" | "previous" => "your entry keeps its own",
                 "earlier passwords" => "the file has them encrypted",
