@@ -3,7 +3,7 @@
 use apgs_core::transfer;
 pub use apgs_core::transfer::{
     Choice, Hints, Item, LeftOut, ReadError as Cause, Reason, Remark, Renamed, Source, Suspicion,
-    encoding, overrides_utf8, plan, read_decrypted_kdbx, read_decrypted_spass, table,
+    encoding, export, overrides_utf8, plan, read_decrypted_kdbx, read_decrypted_spass,
 };
 
 /// Why a file cannot be imported at all.
@@ -20,7 +20,7 @@ pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
 pub mod archive {
     use apgs_core::transfer::archive;
     pub use apgs_core::transfer::archive::{
-        Exported, OpenError, Sealed, key_identities, passphrase_identity, passphrase_recipient,
+        Exported, OpenError, Sealed, key_identities, passphrase_identities, passphrase_recipient,
         seal,
     };
 

@@ -4,11 +4,11 @@
 
 pub mod archive;
 mod error;
+pub mod export;
 #[cfg(feature = "import")]
 mod import;
 pub mod plan;
 mod rows;
-pub mod table;
 
 pub use self::error::ReadError;
 #[cfg(feature = "import")]

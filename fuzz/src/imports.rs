@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use apgs::transfer::archive::{Exported, Sealed};
-use apgs::transfer::{self, Choice, Hints, table};
+use apgs::transfer::{self, Choice, Hints, export};
 
 use crate::tagged;
 
@@ -49,18 +49,11 @@ pub fn run(input: &[u8]) -> bool {
     for item in source.items.iter().filter(|item| !item.password.expose().is_empty()) {
         let password = item.password.expose();
         let exported = Exported {
-            site: "example.com".parse().unwrap(),
-            login: item.login.clone(),
             password: password.to_owned().into(),
-            pending: None,
-            previous: None,
-            aliases: Vec::new(),
-            format: Default::default(),
-            pending_format: None,
-            previous_format: None,
+            ..Exported::new("example.com".parse().unwrap(), item.login.clone())
         };
         item.suspicion();
-        let csv = table::write(&[exported]);
+        let csv = export::csv(&[exported]);
         if !csv.contains(&0) {
             let again = transfer::read(&csv, Hints::default()).unwrap();
             assert_eq!(again.items.len() + again.left_out.len(), 1);

@@ -70,7 +70,9 @@ pub fn read(bytes: &[u8], hints: Hints) -> Result<Source, ReadError> {
             None => table::read(text, hints)?,
         },
     };
-    Ok(records.into_source())
+    let mut source = records.into_source();
+    archive::gather_released(&mut source);
+    Ok(source)
 }
 
 /// Whether the code page in `hints` would change a file that reads well as UTF-8. A short legacy

@@ -23,23 +23,26 @@ pub(super) fn read(text: &str, hints: Hints) -> Result<Records, ReadError> {
     if !hints.columns.is_empty() {
         return read_as_chosen(text, start, hints);
     }
-    let header = Header::find(start.line)?;
-    // A row of these two can pass for a header, so they go first.
-    if header.is_none() || headerless::may_be_enpass(start.line) {
-        let lines = start.lines(cells::likely_separator(start.rest), hints);
-        if let Some(records) = lines.ok().and_then(|it| headerless::read(&it, header.is_some())) {
-            return Ok(records);
-        }
-    }
-    let mut above = Vec::new();
+    let (mut above, mut found) = (Vec::new(), None);
     for start in Start::of(text).take(TITLE_LINES + 1) {
-        match Header::find(start.line)? {
-            Some(header) => return read_rows(&header, start, above, hints),
-            None => above.push(Record::skipped(start.number, Reason::AboveHeader)),
+        if let Some(header) = Header::find(start.line)? {
+            found = Some((header, start));
+            break;
         }
+        above.push(Record::skipped(start.number, Reason::AboveHeader));
     }
-    let lines = start.lines(cells::likely_separator(start.rest), hints)?;
-    Err(ReadError::UnknownColumns(choice::describe(&lines)))
+    let all_lines = || start.lines(cells::likely_separator(start.rest), hints);
+    let Some((header, at)) = found else {
+        let lines = all_lines()?;
+        let known = headerless::enpass(&lines, None).or_else(|| headerless::keeper(&lines));
+        return known.ok_or_else(|| ReadError::UnknownColumns(choice::describe(&lines)));
+    };
+    // One of Enpass's rows can pass for a header.
+    let lines = headerless::may_be_enpass(at.line).then(|| all_lines().ok()).flatten();
+    match lines.and_then(|lines| headerless::enpass(&lines, Some(at.number))) {
+        Some(records) => Ok(records),
+        None => read_rows(&header, at, above, hints),
+    }
 }
 
 /// A line at which a table may start.

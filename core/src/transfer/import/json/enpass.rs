@@ -6,7 +6,9 @@ use super::{Record, Records, is_filled, list, text, time_of};
 
 pub(super) fn read(export: &Value) -> Option<Records> {
     let items = export["items"].as_array()?;
-    let is_item = |item: &Value| item["category"].is_string() && item["title"].is_string();
+    let is_field = |field: &Value| field["label"].is_string() && field["type"].is_string();
+    let is_item =
+        |item: &Value| item["template_type"].is_string() || list(&item["fields"]).any(is_field);
     items.iter().any(is_item).then(|| Records::items("Enpass JSON", items.iter().map(row)))
 }
 

@@ -76,7 +76,9 @@ impl Header {
     }
 
     pub fn is_keepass_1(&self) -> bool {
-        self.keys.iter().filter(|key| !key.is_empty()).eq(KEEPASS_1)
+        // A spreadsheet may have moved, added or dropped a column, and kept the escapes.
+        let has = |name: &str| self.keys.iter().any(|key| key == name);
+        has("loginname") && KEEPASS_1.into_iter().filter(|name| has(name)).count() >= 4
     }
 
     pub fn may_hide_logins(&self) -> bool {
@@ -147,6 +149,11 @@ impl Header {
                 column.role = if is_title { Title } else { Other };
                 column.rank = 1 + usize::from(column.name == "type");
             }
+        }
+        if self.has(&[FormFields]) {
+            // A spreadsheet pads the header to the length of the longest row.
+            let unnamed = self.columns.iter_mut().filter(|it| it.name.is_empty() && it.rank > 0);
+            unnamed.for_each(|column| column.role = FormFields);
         }
         self.columns.sort_by_key(|column| column.rank);
         if !self.has(&[Address]) {

@@ -11,27 +11,26 @@ use crate::transfer::import::record::{Record, Records};
 const KEEPER_COLUMNS: usize = 7;
 const KEEPER_SEEDS: [&str; 2] = ["TFC:Keeper", "$oneTimeCode"];
 
-/// Reads the lines if they are in one of the two layouts. The first may look like a header.
-pub(super) fn read(lines: &[Line], starts_like_header: bool) -> Option<Records> {
-    let (first, below) = lines.split_first()?;
-    let top = first.cells();
+/// Reads the lines if they are Enpass's. `header` is the number of one that may be a header.
+pub(super) fn enpass(lines: &[Line], header: Option<usize>) -> Option<Records> {
+    let read =
+        |lines: &[Line]| Records::lines("Enpass CSV", lines.iter().map(enpass_row).collect());
     // Enpass 5 starts with a line that shows the layout.
-    if top.starts_with(&["Title", "Field", "Value"]) {
-        return Some(Records::lines("Enpass CSV", below.iter().map(enpass_row).collect()));
+    if lines.first()?.cells().starts_with(&["Title", "Field", "Value"]) {
+        return Some(read(&lines[1..]));
     }
-    let is_marked = top.iter().skip(1).step_by(2).any(|label| label.starts_with('*'));
-    let logins_below = below.iter().filter(|it| it.record != first.record && is_enpass_login(it));
-    let is_enpass = match (logins_below.take(2).count(), starts_like_header) {
-        (0, true) => is_enpass_login(first) && (is_marked || below.is_empty()),
-        (0, false) => is_enpass_login(first),
-        (1, false) => first.is_quoted && !is_keeper(lines),
-        _ => true,
-    };
-    if is_enpass {
-        return Some(Records::lines("Enpass CSV", lines.iter().map(enpass_row).collect()));
-    }
-    (!starts_like_header && is_keeper(lines))
-        .then(|| Records::lines("Keeper CSV", lines.iter().map(keeper_row).collect()))
+    let header = lines.iter().find(|line| Some(line.number) == header);
+    let is_other = |line: &&Line| header.is_none_or(|header| header.record != line.record);
+    let is_enpass = lines.iter().filter(is_other).any(is_enpass_login)
+        || header.is_some_and(|line| {
+            let is_marked = line.record.iter().any(|label| label.starts_with('*'));
+            is_enpass_login(line) && (is_marked || lines.len() == 1)
+        });
+    (is_enpass && !is_keeper(lines)).then(|| read(lines))
+}
+
+pub(super) fn keeper(lines: &[Line]) -> Option<Records> {
+    is_keeper(lines).then(|| Records::lines("Keeper CSV", lines.iter().map(keeper_row).collect()))
 }
 
 pub(super) fn may_be_enpass(line: &str) -> bool {
@@ -86,11 +85,13 @@ fn is_keeper(lines: &[Line]) -> bool {
         lines.iter().filter(|line| line.record.get(column).is_some_and(test)).count()
     };
     let addresses = count(4, naming::is_address);
-    let first_address = lines[0].record.get(4).unwrap_or_default();
+    let Some(first) = lines.first().map(Line::cells) else { return false };
     lines.iter().all(|line| line.record.len() >= KEEPER_COLUMNS || !line.is_ended)
-        && lines[0].record.len() >= KEEPER_COLUMNS
+        && first.len() >= KEEPER_COLUMNS
         && (lines.iter().all(|line| line.is_quoted) || lines.iter().any(has_seed))
-        && (first_address.is_empty() || is_data(first_address))
+        && (first[4].is_empty() || is_data(first[4]))
+        // In a row of Enpass's, the address has its label before it.
+        && count(3, |cell| names::has_role(cell, &[Role::Address, Role::Site])) == 0
         && addresses * 2 > count(4, |cell| !cell.is_empty())
         // Where the login and the password have changed places, e-mail addresses show it.
         && count(3, is_data) <= count(2, is_data)

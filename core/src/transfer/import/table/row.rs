@@ -6,12 +6,9 @@ use super::cells::Line;
 use super::header::{Column, Header};
 use super::names::{self, Role};
 use crate::transfer::Reason;
+use crate::transfer::export::is_formula;
 use crate::transfer::import::record::Record;
 use crate::transfer::import::{naming, time};
-
-/// A spreadsheet takes a cell that starts with one of these for a formula, so our own export puts
-/// a quote before such a name.
-const FORMULA_MARKS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
 /// The row's record, unless the row only declares a folder.
 pub(super) fn read(header: &Header, line: &Line, cells: &[&str]) -> Option<Record> {
@@ -20,13 +17,9 @@ pub(super) fn read(header: &Header, line: &Line, cells: &[&str]) -> Option<Recor
     }
     let mut record = Record { position: line.number, ..Record::default() };
     for column in header.columns.iter().filter(|column| column.at < cells.len()) {
-        match column.role {
-            Role::FormFields => {
-                cells[column.at..].iter().for_each(|it| add_form_field(&mut record, it))
-            }
-            _ => add_cell(&mut record, column, cells[column.at]),
-        }
+        add_cell(&mut record, column, cells[column.at]);
     }
+    cells.iter().skip(header.width()).for_each(|cell| add_form_field(&mut record, cell));
     let is_folder = header.position(Role::Kind).and_then(|at| cells.get(at)) == Some(&"folder");
     match record.holds_something() {
         false if is_folder => None,
@@ -58,7 +51,8 @@ fn add_cell(record: &mut Record, Column { name, role, .. }: &Column, cell: &str)
     match role {
         _ if cell.is_empty() => {}
         Role::Title if record.title.is_empty() => {
-            let unquoted = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_MARKS));
+            // Our own export puts a quote before a name that a spreadsheet would run.
+            let unquoted = cell.strip_prefix('\'').filter(|rest| is_formula(rest));
             record.title = unquoted.unwrap_or(cell).to_owned();
         }
         Role::Title if record.title == cell => {}
@@ -83,6 +77,7 @@ fn add_cell(record: &mut Record, Column { name, role, .. }: &Column, cell: &str)
         Role::Folder => record.cannot_keep("folder", true),
         Role::Tags => record.cannot_keep("tags", true),
         Role::Fields => add_custom_fields(record, cell),
+        Role::FormFields => add_form_field(record, cell),
         Role::Kind | Role::Ignored => {}
         _ => record.add_field(name, cell),
     }

@@ -56,7 +56,7 @@ fn a_broken_file_is_refused_without_quoting_it() {
         ("{\"items\": [hunter2", "line 1, column 12"),
         ("{\"encrypted\": true, \"data\": \"hunter2\"}", "restricted to its account"),
         ("{\"apgs_export\": 1, \"entries\": \"hunter2\"}", "not an export of"),
-        ("{\"apgs_export\": 2}", "newer APGS"),
+        ("{\"apgs_export\": 3}", "newer APGS"),
         ("PK\x03\x04hunter2", "damaged"),
         ("<html>hunter2</html>", "not an export of KeePass"),
         ("[{\"pw\": \"hunter2\"}]", "not an export of"),

@@ -32,6 +32,16 @@ fn a_header_with_its_names_where_enpass_has_labels_is_still_a_header() {
 }
 
 #[test]
+fn a_header_below_a_title_is_found_before_any_layout_is_tried() {
+    let file = "\"Mine\",,,,,,\n\"Group\",Title,Username,Password,URL,Notes,Icon\n\
+                \"Root\",Shop,mina,First-1,shop.example,,0\n";
+    assert_eq!((logins(&source(file)), source(file).format), (vec![FIRST], "CSV"));
+    let both = "Shop,Username,mina,E-mail,,*Password,First-1,Website,shop.example,\n\
+                Bank,Username,bo,E-mail,,*Password,2,Website,bank.example,\n";
+    assert_eq!(logins(&source(both))[0], FIRST);
+}
+
+#[test]
 fn keeper_is_known_by_its_layout_and_a_table_that_only_resembles_it_is_not() {
     let row = r#""Home","Shop","mina","First-1","https://shop.example","hi","""#;
     let keeper = source(format!("{row},\"Door\",\"12\",\"TFC:Keeper\",\"{SEED}\"\n"));
@@ -50,6 +60,8 @@ fn only_keepass_1_has_escapes_and_only_two_of_them() {
     let row = r#""A","","a\p\\\"""b\\","","""#;
     let keepass = source(format!("Account,Login Name,Password,Web Site,Comments\n{row}\n"));
     assert_eq!(logins(&keepass)[0][2], r#"a\p\""b\"#);
+    let moved = source("Web Site,Password,Login Name,Comments,Mine\na.example,x\\\\y,,,\n");
+    assert_eq!(logins(&moved)[0][2], r"x\y");
     assert_eq!(logins(&source("name,password\na,\"x\\\\y\\\"\n"))[0][2], r"x\\y\");
 }
 

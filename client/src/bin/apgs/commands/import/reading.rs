@@ -178,7 +178,7 @@ impl Input {
         };
         let identities = if sealed.takes_passphrase().map_err(failure)? {
             let passphrase = EXPORT_PASSPHRASE.read("The export's passphrase: ")?;
-            vec![archive::passphrase_identity(&passphrase)]
+            archive::passphrase_identities(&passphrase)
         } else {
             let needed = "this export is encrypted to a key; give the key's file with --identity";
             let path = self.identity.as_ref().ok_or_else(|| Failure::usage(needed))?;

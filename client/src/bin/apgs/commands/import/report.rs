@@ -177,8 +177,12 @@ impl Report {
         } else if is_doubtful {
             output::note(format_args!("Keep {file} until you have checked the warnings.{exposed}"));
         } else if !was_encrypted {
+            let but = match self.fields_left_out.is_empty() {
+                true => "",
+                false => " but titles, folders and tags",
+            };
             output::note(format_args!(
-                "{file} is not encrypted. Delete it: its passwords and notes are all in your account."
+                "{file} is not encrypted. Delete it: everything in it{but} is in your account."
             ));
         }
     }
