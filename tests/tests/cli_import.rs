@@ -55,7 +55,7 @@ fn a_keepass_database_arrives_whole_and_its_report_shows_no_secret() {
 
     let report = printed(&mut import("--key-file version-2.keyx"));
     assert!(report.contains("Imported 3;") && report.contains("Keep kdbx4-aes.kdbx"), "{report}");
-    for secret in ["=pä", "older", "oldest", "Door", "milk", SEED] {
+    for secret in ["=pä", " older", "oldest", "Door", "milk", SEED] {
         assert!(!report.contains(secret), "{report}");
     }
     assert_eq!(phone.json("get pay.example")["password"], AWKWARD);

@@ -140,7 +140,7 @@ fn unreadable_kind(bytes: &[u8]) -> Option<ReadError> {
     let has = |mark: &[u8]| start.windows(mark.len()).any(|window| window == mark);
     let (kind, remedy) = if has(b"***5642bee8-a5ff-11dc") {
         ("1Password's old 1PIF format", "export again as 1PUX or CSV")
-    } else if has(b"-- Dashlane Secured Export") || has(b"- Dashlane Secured Export -") {
+    } else if has(b"- Dashlane Secured Export -") {
         ("an encrypted Dashlane export, which only Dashlane opens", "export again as CSV")
     } else {
         let known = KINDS.iter().find(|(mark, ..)| start.trim_ascii_start().starts_with(mark));

@@ -12,6 +12,7 @@ const FIELDS: [u8; 6] = *b"TUPANI";
 /// in bytes; each step costs `STEP` besides.
 const BUDGET: usize = 4096;
 const STEP: usize = 128;
+const FILE_BUDGET: usize = 32 << 20;
 
 struct Reference<'a> {
     before: &'a str,
@@ -43,8 +44,12 @@ pub(in crate::transfer::import) fn resolve(rows: &mut [Record], uuids: &[String]
         return;
     }
     let resolver = Resolver::new(rows, uuids);
+    let mut left = FILE_BUDGET;
     for (_, _, text) in &mut places {
-        *text = resolver.expand(text, &mut { BUDGET }).unwrap_or_else(|| text.clone());
+        let granted = left.min(BUDGET);
+        let mut budget = granted;
+        *text = resolver.expand(text, &mut budget).unwrap_or_else(|| text.clone());
+        left -= granted - budget;
     }
     for (at, nth, resolved) in places {
         if let Some(text) = texts(&mut rows[at]).nth(nth) {

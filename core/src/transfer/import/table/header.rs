@@ -125,7 +125,7 @@ impl Header {
             let name = name.trim();
             Column {
                 at,
-                name: name[..name.floor_char_boundary(200)].to_owned(),
+                name: name[..name.floor_char_boundary(100)].to_owned(),
                 role,
                 rank: rank + 1,
             }
