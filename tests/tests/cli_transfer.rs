@@ -229,8 +229,8 @@ fn a_plain_csv_keeps_passwords_exact_and_warns() {
         csv,
         "name,url,username,password,note,notes,totp,title\n\
          '=1+1,,,\"two\r\nlines\",,,,'=1+1\n\
-         example.chrome.app,https://example.chrome.app/,bo,007,,,,example.chrome.app\n\
-         shop.example,https://shop.example/,민수,\" =pä\"\"ss,;\\ \",,,,shop.example"
+         example chrome app,,bo,007,,,,example chrome app\n\
+         shop.example,https://shop.example/,민수,\" =pä\"\"ss,;\\ \",the door code,the door code,,shop.example"
     );
     phone.write("out.csv", csv);
     assert!(
