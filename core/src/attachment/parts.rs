@@ -76,7 +76,7 @@ fn decode(part: &Password) -> Result<Part, Fault> {
     }
 
     match serde_json::from_str(part.expose()) {
-        Ok(Version { apgs }) if apgs > VERSION => Err(Fault::Newer),
+        Ok(Version { apgs: version }) if version > VERSION => Err(Fault::Newer),
         _ => serde_json::from_str(part.expose()).map_err(|_| Fault::Incomplete),
     }
 }
