@@ -13,7 +13,9 @@ pub mod error;
 mod invitation;
 mod keyring;
 mod kit;
+pub mod new_password;
 pub mod otp;
+pub mod page;
 mod parents;
 pub mod registration;
 mod restore;
@@ -45,8 +47,8 @@ pub use self::runtime::Runtime;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{
-    Batch, Found, History, Holder, Notice, Query, Role, Safeguards, Session, Shortfall, Survey,
-    Unreadable, Version,
+    Batch, Found, History, Holder, Keeping, Notice, Query, Role, Safeguards, Session, Shortfall,
+    Survey, Unreadable, Version,
 };
 pub use self::settings::Settings;
 pub use self::store::{JournalStore, KeysLock, Setup, Store};

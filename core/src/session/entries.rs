@@ -192,17 +192,26 @@ impl Session {
         sites: &[SiteName],
         login: Option<&Login>,
     ) -> Result<Option<(SiteName, Opened)>, Error> {
-        refuse_reserved(sites)?;
-        let entries = match (self.lookup(sites), sites) {
+        match (self.open_by_site(sites, login), sites) {
             (Err(error), [first, rest @ ..])
                 if error.code() == Some(Code::Damaged) && !rest.is_empty() =>
             {
                 let own = self.nearest(std::slice::from_ref(first), login)?;
-                return if own.is_some() { Ok(own) } else { self.nearest(rest, login) };
+                if own.is_some() { Ok(own) } else { self.nearest(rest, login) }
             }
-            (reply, _) => reply?,
-        };
-        let identity = &self.identity;
+            (found, _) => Ok(found?.into_iter().next()),
+        }
+    }
+
+    /// Each of `sites` that has such entries, with them, from one request.
+    pub(super) fn open_by_site(
+        &mut self,
+        sites: &[SiteName],
+        login: Option<&Login>,
+    ) -> Result<Vec<(SiteName, Opened)>, Error> {
+        refuse_reserved(sites)?;
+        let entries = self.lookup(sites)?;
+        let (identity, mut by_site) = (&self.identity, Vec::new());
         for site in sites {
             let tag = identity.site_tag(site);
             let open = |sealed: &SealedEntry| {
@@ -218,10 +227,10 @@ impl Session {
             let found: Vec<_> =
                 entries.iter().filter(|it| it.site == tag).filter_map(open).collect();
             if !found.is_empty() {
-                return Ok(Some((site.clone(), found)));
+                by_site.push((site.clone(), found));
             }
         }
-        Ok(None)
+        Ok(by_site)
     }
 
     /// Every login at these sites, in one request.

@@ -6,14 +6,7 @@ use apgs::{Error, Holder, Session};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{Name, Operation, Problem, Target};
-use crate::agent::Request;
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct GetCode {
-    pub target: Target,
-}
+use super::{Attach, Detach, GetCode, GetNote, Name, Operation, Problem};
 
 #[derive(Serialize, Deserialize)]
 pub struct GotCode {
@@ -22,25 +15,10 @@ pub struct GotCode {
     pub code: Code,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct GetNote {
-    pub target: Target,
-}
-
 #[derive(Serialize, Deserialize)]
 pub struct GotNote {
     pub entry: Name,
     pub note: Zeroizing<String>,
-}
-
-/// Stores a note or a seed.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Attach {
-    pub target: Target,
-    pub kind: Kind,
-    pub text: Zeroizing<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,14 +27,6 @@ pub struct Attached {
     /// No entry has that name.
     pub alone: bool,
     pub replaced: bool,
-}
-
-/// Removes a note or a seed, and gives the name that had it.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Detach {
-    pub target: Target,
-    pub kind: Kind,
 }
 
 impl Operation for GetCode {
@@ -119,29 +89,5 @@ impl Operation for Detach {
 
     fn is_repeatable(&self) -> bool {
         false
-    }
-}
-
-impl From<GetCode> for Request {
-    fn from(operation: GetCode) -> Self {
-        Self::Otp(operation)
-    }
-}
-
-impl From<GetNote> for Request {
-    fn from(operation: GetNote) -> Self {
-        Self::Note(operation)
-    }
-}
-
-impl From<Attach> for Request {
-    fn from(operation: Attach) -> Self {
-        Self::Attach(operation)
-    }
-}
-
-impl From<Detach> for Request {
-    fn from(operation: Detach) -> Self {
-        Self::Detach(operation)
     }
 }

@@ -38,6 +38,10 @@ pub enum Kind {
         site: SiteName,
         logins: Vec<Login>,
     },
+    Exists(Name),
+    NotPending,
+    /// The entry is no longer as the caller saw it.
+    Moved,
     Usage,
     Refused,
     Wait,
@@ -70,6 +74,11 @@ impl From<Error> for Problem {
             (Error::Entry(EntryProblem::SeveralLogins(site, logins)), _) => {
                 Kind::SeveralLogins { site: site.clone(), logins: logins.clone() }
             }
+            (Error::Entry(EntryProblem::Exists(site, login)), _) => {
+                Kind::Exists(Name { site: site.clone(), login: login.clone() })
+            }
+            (Error::Entry(EntryProblem::NothingPending), _) => Kind::NotPending,
+            (Error::Entry(EntryProblem::Moved), _) => Kind::Moved,
             (Error::Entry(EntryProblem::Attachment(Missing(..) | LeftBehind(..))), _) => {
                 Kind::NoAttachment
             }
@@ -79,6 +88,12 @@ impl From<Error> for Problem {
             _ => return Failure::from(error).into(),
         };
         Self::new(kind, Failure::from(error).message)
+    }
+}
+
+impl From<apgs_core::Error> for Problem {
+    fn from(error: apgs_core::Error) -> Self {
+        Error::from(error).into()
     }
 }
 
@@ -100,9 +115,13 @@ impl From<Failure> for Problem {
 impl From<Problem> for Failure {
     fn from(Problem { kind, message, .. }: Problem) -> Self {
         let exit = match kind {
-            Kind::AlreadyUnlocked | Kind::OtherVersion | Kind::Declined | Kind::Other => {
-                Exit::Other
-            }
+            Kind::AlreadyUnlocked
+            | Kind::OtherVersion
+            | Kind::Declined
+            | Kind::Exists(_)
+            | Kind::NotPending
+            | Kind::Moved
+            | Kind::Other => Exit::Other,
             Kind::AgentLocked | Kind::SeveralLogins { .. } | Kind::Usage => Exit::Usage,
             Kind::WrongPassphrase | Kind::NoAccount | Kind::Refused => Exit::Refused,
             Kind::NoEntry | Kind::NoAttachment => Exit::NoEntry,
