@@ -1,14 +1,21 @@
-// Walks a page's elements, through shadow roots, in ways that the page cannot redirect.
+// Reads a page's elements, through shadow roots, in ways that the page cannot redirect.
 //
 // A form's inputs shadow its properties: with <input name="parentNode">, `form.parentNode` is that
 // input. So whatever may be a form or a document is read through the prototypes.
 
+import { MAX_TEXT } from "./words.js";
+
 /** The built-in elements that can have a shadow root. Custom elements all can. */
 const HOSTS = new Set(
-  "article aside blockquote body div footer h1 h2 h3 h4 h5 h6 header main nav p section span".split(
-    " ",
-  ),
+  "article aside blockquote body div footer h1 h2 h3 h4 h5 h6 header main nav p section span"
+    .split(" "),
 );
+
+/** Elements whose text is not shown as a part of the page. */
+const WITHOUT_PROSE = new Set(["script", "style", "noscript", "option", "textarea", "title"]);
+
+const MAX_NODES = 40;
+const MAX_DEPTH = 60;
 
 /**
  * @param {object} prototype
@@ -24,6 +31,12 @@ function getter(prototype, property) {
 export const tagOf = getter(Element.prototype, "localName");
 /** @type {(node: Node) => Node | null} */
 const parentNodeOf = getter(Node.prototype, "parentNode");
+/** @type {(node: Node) => Node | null} */
+const firstChildOf = getter(Node.prototype, "firstChild");
+/** @type {(node: Node) => Node | null} */
+const nextSiblingOf = getter(Node.prototype, "nextSibling");
+/** @type {(page: Document) => string} */
+export const titleOf = getter(Document.prototype, "title");
 
 /**
  * An element's shadow root. A closed one opens only to an extension.
@@ -75,4 +88,94 @@ export function parentOf(node) {
   const parent = parentNodeOf(node);
   if (parent instanceof ShadowRoot) return parent.host;
   return parent instanceof Element ? parent : null;
+}
+
+/**
+ * The elements around a node, nearest first.
+ * @param {Node} node
+ */
+export function ancestorsOf(node) {
+  const ancestors = [];
+  for (let it = parentOf(node); it && ancestors.length < MAX_DEPTH; it = parentOf(it)) {
+    ancestors.push(it);
+  }
+  return ancestors;
+}
+
+/**
+ * The starts of some attributes, with spaces between them.
+ * @param {Element} element
+ * @param {string[]} names
+ */
+export function attributes(element, ...names) {
+  return names
+    .map((name) => Element.prototype.getAttribute.call(element, name)?.slice(0, MAX_TEXT).trim())
+    .filter(Boolean)
+    .join(" ");
+}
+
+/**
+ * The start of the text in an element, with the descriptions of its images.
+ * @param {Element} element
+ */
+export function textOf(element) {
+  const show = NodeFilter.SHOW_ELEMENT | NodeFilter.SHOW_TEXT;
+  const walker = Document.prototype.createTreeWalker.call(document, element, show);
+  let text = "";
+  for (let count = 0, node; count < MAX_NODES && (node = walker.nextNode()); count++) {
+    if (node instanceof HTMLImageElement) text += ` ${attributes(node, "alt")}`;
+    else if (node instanceof Text) text += ` ${proseOf(node)}`;
+  }
+  return text.trim().slice(0, MAX_TEXT);
+}
+
+/**
+ * The start of the text that stands directly in an element, and not in its children.
+ * @param {Element} element
+ */
+export function ownTextOf(element) {
+  let text = "";
+  let node = firstChildOf(element);
+  for (let count = 0; node && count < MAX_NODES; count++, node = nextSiblingOf(node)) {
+    if (node instanceof Text) text += ` ${proseOf(node)}`;
+  }
+  return text.trim().slice(0, MAX_TEXT);
+}
+
+/**
+ * The nearest text on one side of an input, short of the next control.
+ * @param {HTMLInputElement} input
+ * @param {"previousNode" | "nextNode"} step
+ */
+export function textBeside(input, step) {
+  const show = NodeFilter.SHOW_ELEMENT | NodeFilter.SHOW_TEXT;
+  const walker = Document.prototype.createTreeWalker.call(document, input.getRootNode(), show);
+  walker.currentNode = input;
+  for (let count = 0, node; count < MAX_NODES && (node = walker[step]()); count++) {
+    if (node instanceof HTMLInputElement && node.type !== "hidden") break;
+    if (node instanceof HTMLSelectElement) break;
+    if (node instanceof HTMLImageElement && node.alt) return attributes(node, "alt");
+    if (!(node instanceof Text)) continue;
+    const text = proseOf(node);
+    // Marks such as "*" and ":" are passed over.
+    if (!/[a-z\u00c0-\u1fff\u3041-\ud7ff]/i.test(text)) continue;
+    const isControl = ancestorsOf(node).slice(0, 3).some((it) => /^(a|button)$/.test(tagOf(it)));
+    if (!isControl) return text;
+  }
+  return "";
+}
+
+/** @param {Text} node */
+function proseOf(node) {
+  const parent = parentOf(node);
+  if (parent && WITHOUT_PROSE.has(tagOf(parent))) return "";
+  return node.substringData(0, 2 * MAX_TEXT).trim();
+}
+
+/**
+ * Whether the page's styles let an element be drawn. This is evidence, and no safety check.
+ * @param {Element} element
+ */
+export function isRendered(element) {
+  return Element.prototype.checkVisibility.call(element, { checkVisibilityCSS: true });
 }

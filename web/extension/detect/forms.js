@@ -1,60 +1,78 @@
-// Finds the forms on a page that take a login.
+// Finds the forms on a page that take a login. docs/field-detection.md explains the rules.
 
-import { walk } from "./dom.js";
+import { ancestorsOf, attributes, walk } from "./dom.js";
+import { groupFields } from "./groups.js";
+import { readPage } from "./page.js";
+import { assignRoles } from "./roles.js";
 
+export { findCodeFields } from "./codes.js";
+export { statedUsername } from "./stated-username.js";
 export { walk };
+
+/** @import { Field } from "./field.js" */
+/** @import { IsUsable, Root } from "./page.js" */
 
 /**
  * @typedef {object} Form
- * @property {"login" | "username" | "signup" | "change"} kind
+ * @property {"login" | "username" | "signup" | "change"} kind "username" is a login's first step.
+ *   A form that resets a password is a "change" without a current one.
  * @property {HTMLInputElement[]} username
  * @property {HTMLInputElement[]} current
  * @property {HTMLInputElement[]} new
  */
 
-/** @typedef {(input: HTMLInputElement) => boolean} IsUsable */
-
-/** @param {Document | ShadowRoot | Element} root */
-const inputsIn = (root) => [...walk(root)].filter((it) => it instanceof HTMLInputElement);
+const RANK = { login: 3, change: 2, signup: 1, username: 0 };
 
 /**
- * @param {Document | ShadowRoot | Element} root
+ * The forms below `root`, best first: one with the focus, one in a dialog, then by their kinds.
+ * Every input in them has passed `isUsable`, which is asked at most once about each.
+ * @param {Root} root
  * @param {IsUsable} isUsable
  * @returns {Form[]}
  */
 export function findForms(root = document, isUsable = () => true) {
-  const inputs = inputsIn(root).filter(
-    (it) => ["text", "email", "tel", "password"].includes(it.type) && isUsable(it),
-  );
-  return [...new Set(inputs.map((it) => it.form))].flatMap((owner) => {
-    const own = inputs.filter((it) => it.form === owner);
-    const passwords = own.filter((it) => it.type === "password");
-    const first = own.findIndex((it) => it.type === "password");
-    const username =
-      first < 0 ? own.filter((it) => it.autocomplete === "username") : own.slice(0, first).slice(-1);
-    const hasCurrent = passwords.length !== 2 && passwords[0]?.autocomplete !== "new-password";
-    const current = passwords.slice(0, Number(hasCurrent));
-    const fresh = passwords.slice(current.length);
-    if (first < 0 && !username.length) return [];
-    const withNew = current.length ? "change" : "signup";
-    const kind = fresh.length ? withNew : current.length ? "login" : "username";
-    return [{ kind, username, current, new: fresh }];
+  const page = readPage(root);
+  /** @type {Map<Field, boolean>} */
+  const answers = new Map();
+  const isFillable = (/** @type {Field} */ field) => {
+    if (!answers.has(field)) answers.set(field, !isLocked(field.input) && isUsable(field.input));
+    return answers.get(field) === true;
+  };
+  const inputs = (/** @type {Field[]} */ fields) => fields.filter(isFillable).map((it) => it.input);
+
+  const found = groupFields(page).flatMap((group) => {
+    const roles = assignRoles(group, page, isFillable);
+    if (!roles) return [];
+    const { kind } = roles;
+    /** @type {Form} */
+    const form = {
+      kind,
+      username: inputs(roles.username),
+      current: inputs(roles.current),
+      new: inputs(roles.new),
+    };
+    return [{ form, rank: prominence(group.fields) + RANK[kind] }];
   });
+  return found.sort((a, b) => b.rank - a.rank).map(({ form }) => form);
 }
 
 /**
- * @param {Document | ShadowRoot | Element} root
- * @param {IsUsable} isUsable
+ * Some pages make an empty box read-only until it has the focus, so that one is not locked.
+ * @param {HTMLInputElement} input
  */
-export function findCodeFields(root = document, isUsable = () => true) {
-  return inputsIn(root).filter((it) => it.autocomplete === "one-time-code" && isUsable(it));
+function isLocked(input) {
+  return input.disabled || (input.readOnly && input.value !== "");
 }
 
-/**
- * The user name that a form from `findForms` states, or "".
- * @param {Form} form
- */
-export function statedUsername(form) {
-  const owner = [...form.username, ...form.current, ...form.new][0]?.form ?? document;
-  return inputsIn(owner).find((it) => it.autocomplete === "username")?.value ?? "";
+/** @param {Field[]} fields */
+function prominence(fields) {
+  const shown = fields.filter(({ rendered }) => rendered).map(({ input }) => input);
+  if (!shown[0]) return 0;
+  const hasFocus = shown.some(
+    (input) => /** @type {Document | ShadowRoot} */ (input.getRootNode()).activeElement === input,
+  );
+  const inDialog = ancestorsOf(shown[0]).some(
+    (it) => it instanceof HTMLDialogElement || attributes(it, "role") === "dialog",
+  );
+  return 40 + (hasFocus ? 20 : 0) + (inDialog ? 10 : 0);
 }

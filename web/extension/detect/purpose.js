@@ -1,0 +1,107 @@
+// Weighs the evidence of what a form is for. No single sign decides, as pages misuse them all.
+
+import { isPersonal, usernameEvidence } from "./field.js";
+import { hasAny } from "./words.js";
+
+/** @import { Field } from "./field.js" */
+/** @import { Surroundings } from "./surroundings.js" */
+/** @import { Topics } from "./words.js" */
+
+/**
+ * Above 0, a form's password is a new one; otherwise the user already has it.
+ * @param {Field} password
+ * @param {Field[]} others The form's fields that are no passwords.
+ * @param {Surroundings} around
+ */
+export function newPasswordEvidence(password, others, around) {
+  const { autocomplete, input, named, shown } = password;
+  const { button, heading, text } = around;
+  const questions = others.filter((field) => usernameEvidence(field) > 0);
+  return (
+    signupEvidence(around) +
+    weigh([
+      // Logins often claim "new-password", to keep browsers from filling them.
+      [2, autocomplete.includes("new-password")],
+      [-3, autocomplete.includes("current-password")],
+      [4, input.hasAttribute("passwordrules")],
+      [4, hasAny(shown, "new", "repeat")],
+      [2, hasAny(named, "new", "repeat")],
+      [-6, shown.has("current")],
+      [-3, named.has("current")],
+      [1.5 * lean(named), true],
+      [1, shown.has("rules")],
+      [2, text.has("rules") || shown.has("rules")],
+      [-3, text.has("forgot")],
+      [-1.5, text.has("remember")],
+      [1, text.has("terms")],
+      [2, button.has("create") && !button.has("signup")],
+      [3, [button, heading].some((it) => it.has("change") && it.has("password"))],
+      [2 * Math.min(2, others.filter(isPersonal).length), true],
+      [1, questions.length > 1],
+      [2, questions.some(({ shown: said }) => hasAny(said, "repeat", "new"))],
+      [-0.5, true],
+    ])
+  );
+}
+
+/**
+ * Above 0, a form that asks for a name and no password is the first step of a login.
+ * @param {Field} name
+ * @param {Field[]} fields All of the form's fields, hidden ones too.
+ * @param {Surroundings} around
+ */
+export function firstStepEvidence(name, fields, around) {
+  const { button, buttonName, heading, container, action, text } = around;
+  const signs = [button, buttonName, heading, container, action];
+  return (
+    -signupEvidence(around) +
+    weigh([
+      [4, name.autocomplete.includes("username") || name.autocomplete.includes("webauthn")],
+      [2, name.shown.has("username")],
+      [1.5, hasAny(name.named, "username", "login")],
+      [-2, name.named.has("signup") || name.shown.has("new")],
+      [1.5, button.has("next")],
+      [1.5, text.has("forgot")],
+      [2, text.has("remember")],
+      [1, text.has("provider")],
+      [3, fields.some(({ input }) => input.type === "password")],
+      [-6, signs.some((it) => hasAny(it, "newsletter", "search", "other"))],
+      [-4, signs.some((it) => hasAny(it, "forgot", "change"))],
+      [-2, hasAny(text, "newsletter", "other")],
+      [-4, around.hasTextarea],
+      [-3 * fields.filter((it) => it.rendered && isPersonal(it)).length, true],
+      [-2.25, true],
+    ])
+  );
+}
+
+/**
+ * Above 0 for a sign-up and below for a login, from what stands around the fields.
+ * @param {Surroundings} around
+ */
+export function signupEvidence(around) {
+  const { text } = around;
+  return (
+    4.5 * lean(around.button) +
+    1 * lean(around.buttonName) +
+    2.5 * lean(around.heading) +
+    1.5 * lean(around.container) +
+    1.5 * lean(around.action) +
+    1 * lean(around.title) +
+    1 * lean(around.address) +
+    1.5 * (Number(text.has("hasAccount")) - Number(text.has("noAccount")))
+  );
+}
+
+/**
+ * 1 if the words speak of signing up, -1 if of logging in, and 0 if of both or neither.
+ * @param {Topics} topics
+ */
+function lean(topics) {
+  return Number(topics.has("signup")) - Number(topics.has("login"));
+}
+
+/** @param {[weight: number, applies: boolean][]} signs */
+function weigh(signs) {
+  return signs.reduce((sum, [weight, applies]) => sum + (applies ? weight : 0), 0);
+}
