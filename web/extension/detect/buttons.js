@@ -36,7 +36,7 @@ export function mainButton(elements, start, end, onlyRendered) {
     const named = topicsOf(attributes(element, "name", "id", "class"));
     const said = shown.size ? shown : named;
     if (hasAny(said, "forgot", "show", "hasAccount", "noAccount", "remember")) continue;
-    if (said.has("provider") && !hasAny(said, "email", "password")) continue;
+    if (said.has("provider") && !hasAny(said, "username", "email", "password")) continue;
     const acts = hasAny(said, "login", "signup", "create", "change", "next", "search", "newsletter");
     const rank = markup + (acts ? 2 : -2);
     if (rank > (best?.rank ?? 0)) best = { at: start + offset, shown, named, rank };

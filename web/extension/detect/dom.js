@@ -143,7 +143,8 @@ export function ownTextOf(element) {
 }
 
 /**
- * The nearest text on one side of an input, short of the next control.
+ * The nearest text on one side of an input, short of the next control, and how many levels above
+ * the input's parent the two meet.
  * @param {HTMLInputElement} input
  * @param {"previousNode" | "nextNode"} step
  */
@@ -154,15 +155,15 @@ export function textBeside(input, step) {
   for (let count = 0, node; count < MAX_NODES && (node = walker[step]()); count++) {
     if (node instanceof HTMLInputElement && node.type !== "hidden") break;
     if (node instanceof HTMLSelectElement) break;
-    if (node instanceof HTMLImageElement && node.alt) return attributes(node, "alt");
-    if (!(node instanceof Text)) continue;
-    const text = proseOf(node);
+    let text = node instanceof HTMLImageElement ? attributes(node, "alt") : "";
+    if (node instanceof Text) text = proseOf(node);
     // Marks such as "*" and ":" are passed over.
     if (!/[a-z\u00c0-\u1fff\u3041-\ud7ff]/i.test(text)) continue;
-    const isControl = ancestorsOf(node).slice(0, 3).some((it) => /^(a|button)$/.test(tagOf(it)));
-    if (!isControl) return text;
+    const around = ancestorsOf(node);
+    if (around.slice(0, 3).some((it) => /^(a|button)$/.test(tagOf(it)))) continue;
+    return { text, levels: ancestorsOf(input).findIndex((it) => around.includes(it)) };
   }
-  return "";
+  return { text: "", levels: Infinity };
 }
 
 /** @param {Text} node */

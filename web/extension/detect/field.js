@@ -13,12 +13,13 @@ import { hasAny, topicsOf } from "./words.js";
  * @property {Topics} named What the programmer calls it.
  * @property {Topics} shown What the user reads.
  * @property {Topics} topics Both of these.
+ * @property {boolean} anonymous It has no name and no label.
  * @property {boolean} rendered
  *
  * @typedef {Box & Description} Field
  */
 
-/** Longer text beside an input is prose, and no label. */
+/** Longer text beside an input, or in its title, is prose, and no label. */
 const MAX_LOOSE_LABEL = 60;
 
 /**
@@ -38,8 +39,9 @@ export function describe(box, page) {
   const label = [labelOf(input, page), host && attributes(host, "label", "placeholder")];
   const stated = [...label, attributes(input, "aria-label", "placeholder")].join(" ").trim();
   let shown = topicsOf(stated);
-  if (!shown.size) shown = topicsOf(attributes(input, "title"));
-  if (!shown.size && !label[0]) shown = topicsOf(looseLabelOf(input));
+  if (!shown.size && input.title.length <= MAX_LOOSE_LABEL) shown = topicsOf(input.title);
+  const loose = shown.size || label[0] ? "" : looseLabelOf(input);
+  if (loose) shown = topicsOf(loose);
   const named = topicsOf(name);
   return {
     ...box,
@@ -48,6 +50,7 @@ export function describe(box, page) {
     named,
     shown,
     topics: new Set([...named, ...shown]),
+    anonymous: !name && !stated && !loose && !shown.size && !input.autocomplete,
     rendered: isRendered(input),
   };
 }
@@ -63,9 +66,9 @@ export function isMaskedPassword({ input, autocomplete, named, shown, topics }) 
   if (hasAny(shown, "card", "secret", "oneTime", "other", "personal")) {
     return shown.has("password") && named.has("password") && !hasAny(named, "secret", "oneTime");
   }
-  if (hasAny(named, "card", "secret", "oneTime")) return false;
+  if (hasAny(named, "card", "oneTime")) return false;
   if (topics.has("password") || autocomplete.includes("current-password")) return true;
-  return !autocomplete.includes("one-time-code") && !hasAny(topics, "username", "other");
+  return !autocomplete.includes("one-time-code") && !topics.has("other");
 }
 
 /**
@@ -83,11 +86,20 @@ export function isUnmaskedPassword({ input, autocomplete, named, shown, topics }
 }
 
 /**
- * Whether a box is there to catch robots or to mislead a browser's own filling.
+ * Whether a box is there to catch robots or to mislead a browser's own filling. One that is merely
+ * anonymous or out of the keyboard's reach is so only beside a proper box of its type.
  * @param {Field} field
+ * @param {Field[]} all
  */
-export function isDecoy({ input, topics }) {
-  return topics.has("decoy") || (input.tabIndex < 0 && attributes(input, "aria-hidden") === "true");
+export function isDecoy(field, all) {
+  const isSuspect = (/** @type {Field} */ { input, named, anonymous }) =>
+    named.has("decoy") ||
+    (anonymous && input.type === "password") ||
+    (input.tabIndex < 0 && input.ariaHidden === "true");
+  if (!isSuspect(field)) return false;
+  const isPeer = (/** @type {Field} */ { form, input }) =>
+    form === field.form && (input.type === "password") === (field.input.type === "password");
+  return field.named.has("decoy") || all.some((it) => isPeer(it) && !isSuspect(it));
 }
 
 /**
@@ -101,7 +113,7 @@ export function isPersonal({ autocomplete, shown, topics }) {
 }
 
 /**
- * How much a box looks like the name of an account, from itself alone. Below 0, it is not one.
+ * How much a box looks like the name of an account, from itself alone. It is 0 for a silent one.
  * @param {Field} field
  */
 export function usernameEvidence(field) {
@@ -162,7 +174,11 @@ function labelOf(input, page) {
  * @param {HTMLInputElement} input
  */
 function looseLabelOf(input) {
-  const floats = input.nextElementSibling && tagOf(input.nextElementSibling) === "label";
-  const text = (!floats && textBeside(input, "previousNode")) || textBeside(input, "nextNode");
+  const [before, after] = [textBeside(input, "previousNode"), textBeside(input, "nextNode")];
+  // Text that shares a wrapper with the input may be a floating label, or a hint under a label.
+  const isLabel = (/** @type {string} */ text) =>
+    hasAny(topicsOf(text), "password", "username", "email", "personal") && text.length < 30;
+  const follows = after.levels < before.levels && (!before.text || isLabel(after.text));
+  const { text } = follows ? after : before;
   return text.length <= MAX_LOOSE_LABEL ? text : "";
 }

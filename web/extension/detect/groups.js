@@ -29,7 +29,8 @@ const LEVELS_APART = 12;
  * @returns {Group[]}
  */
 export function groupFields(page) {
-  const fields = page.boxes.map((box) => describe(box, page)).filter((it) => !isDecoy(it));
+  const described = page.boxes.map((box) => describe(box, page));
+  const fields = described.filter((field) => !isDecoy(field, described));
   return [...new Set(fields.map((field) => field.form))].flatMap((form) => {
     const parts = split(fields.filter((field) => field.form === form), page);
     return parts.map((part) => {

@@ -35,7 +35,9 @@ export function readPage(root) {
   const labels = new Map();
   for (const element of walk(root)) {
     const tag = tagOf(element);
-    if (tag === "input" && element instanceof HTMLInputElement && TEXT_TYPES.has(element.type)) {
+    // A list of countries would put a form's button out of reach, as distances count elements.
+    if (tag === "option" || element instanceof SVGElement) continue;
+    if (tag === "input" && element instanceof HTMLInputElement && takesText(element)) {
       inputs.push({ input: element, at: elements.length });
     } else if (tag === "label" && element instanceof HTMLLabelElement && element.htmlFor) {
       if (!labels.get(element.htmlFor)?.push(element)) labels.set(element.htmlFor, [element]);
@@ -44,6 +46,14 @@ export function readPage(root) {
   }
   const boxes = mostPromising(inputs).map((box) => ({ ...box, form: formOf(box.input) }));
   return { elements, boxes, labels };
+}
+
+/**
+ * Some logins pose as a search box, to keep browsers from filling them.
+ * @param {HTMLInputElement} input
+ */
+function takesText({ type, autocomplete }) {
+  return TEXT_TYPES.has(type) || (type === "search" && /username|email/.test(autocomplete));
 }
 
 /**

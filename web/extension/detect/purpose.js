@@ -24,21 +24,21 @@ export function newPasswordEvidence(password, others, around) {
       [2, autocomplete.includes("new-password")],
       [-3, autocomplete.includes("current-password")],
       [4, input.hasAttribute("passwordrules")],
-      [4, hasAny(shown, "new", "repeat")],
-      [2, hasAny(named, "new", "repeat")],
+      [4, shown.has("new")],
+      [2, named.has("new")],
       [-6, shown.has("current")],
       [-3, named.has("current")],
       [1.5 * lean(named), true],
-      [1, shown.has("rules")],
-      [2, text.has("rules") || shown.has("rules")],
+      [3, shown.has("rules")],
+      [2, text.has("rules") && !shown.has("rules")],
       [-3, text.has("forgot")],
       [-1.5, text.has("remember")],
       [1, text.has("terms")],
-      [2, button.has("create") && !button.has("signup")],
-      [3, [button, heading].some((it) => it.has("change") && it.has("password"))],
+      [3, [button, heading].some((it) => hasAny(it, "change", "new") && it.has("password"))],
       [2 * Math.min(2, others.filter(isPersonal).length), true],
       [1, questions.length > 1],
-      [2, questions.some(({ shown: said }) => hasAny(said, "repeat", "new"))],
+      [2, questions.some((it) => it.shown.has("new") && it.shown.has("username"))],
+      [1, questions.some((it) => it.shown.has("repeat"))],
       [-0.5, true],
     ])
   );
@@ -66,8 +66,9 @@ export function firstStepEvidence(name, fields, around) {
       [1, text.has("provider")],
       [3, fields.some(({ input }) => input.type === "password")],
       [-6, signs.some((it) => hasAny(it, "newsletter", "search", "other"))],
-      [-4, signs.some((it) => hasAny(it, "forgot", "change"))],
+      [-8, [...signs, name.named].some((it) => hasAny(it, "forgot", "change"))],
       [-2, hasAny(text, "newsletter", "other")],
+      [-3, [name.topics, heading, container].some((it) => it.has("order"))],
       [-4, around.hasTextarea],
       [-3 * fields.filter((it) => it.rendered && isPersonal(it)).length, true],
       [-2.25, true],
@@ -98,7 +99,7 @@ export function signupEvidence(around) {
  * @param {Topics} topics
  */
 function lean(topics) {
-  return Number(topics.has("signup")) - Number(topics.has("login"));
+  return Number(hasAny(topics, "signup", "create")) - Number(topics.has("login"));
 }
 
 /** @param {[weight: number, applies: boolean][]} signs */

@@ -14,6 +14,8 @@ import { hasAny } from "./words.js";
 /** @typedef {{kind: Form["kind"], username: Field[], current: Field[], new: Field[]}} Roles */
 
 const MAX_FIELDS_IN_FIRST_STEP = 3;
+/** Weaker doubts than this leave a box in the running, for a login that has no better one. */
+const NOT_A_NAME = -4;
 
 /**
  * @param {Group} group
@@ -24,7 +26,7 @@ const MAX_FIELDS_IN_FIRST_STEP = 3;
 export function assignRoles(group, page, isFillable) {
   const passwords = passwordsIn(group.fields, isFillable);
   const others = group.fields.filter(
-    (field) => !isMaskedPassword(field) && !passwords.includes(field),
+    (field) => !passwords.includes(field) && (!isMaskedPassword(field) || isMaskedName(field)),
   );
   const anchor = passwords.find(isFillable);
   if (!anchor) return firstStep(group, others, page, isFillable);
@@ -35,9 +37,14 @@ export function assignRoles(group, page, isFillable) {
   if (!isAccountPassword(anchor, seen, around)) return undefined;
   const roles = sortPasswords(passwords, newPasswordEvidence(anchor, seen, around));
   // Only a login can be trusted to have the name in a box that says nothing.
-  const named = name && (!roles.new.length || usernameEvidence(name) > 0);
+  const named = name && (roles.new.length ? usernameEvidence(name) > 0 : !isNewAddress(name));
   const username = named ? [name] : [];
   return { kind: kindOf({ username, ...roles }, around), username, ...roles };
+}
+
+/** @param {Field} field */
+function isNewAddress({ shown }) {
+  return shown.has("new") && shown.has("email");
 }
 
 /**
@@ -70,13 +77,25 @@ function passwordsIn(fields, isFillable) {
       !masked.some((it) => statedRole(it) === statedRole(field)),
   );
   const all = fields.filter((field) => masked.includes(field) || unmasked.includes(field));
+  // After a password's repeat, a further masked box must say that it is a password.
+  const repeat = all.find((field) => statedRole(field) === "repeat");
   const sure = all.filter(
-    ({ topics, shown }) =>
-      !hasAny(shown, "pin", "code") && !hasAny(topics, "pin", "code") || shown.has("password"),
+    (it) => !isDoubtful(it) && (!repeat || it.at <= repeat.at || it.topics.has("password")),
   );
   const kept = sure.length ? sure : all;
   const rendered = kept.filter((field) => field.rendered);
   return rendered.length ? rendered : kept;
+}
+
+/** @param {Field} field */
+function isDoubtful(field) {
+  if (field.shown.has("password")) return false;
+  return hasAny(field.topics, "pin", "code", "secret") || isMaskedName(field);
+}
+
+/** @param {Field} field */
+function isMaskedName({ topics }) {
+  return topics.has("username") && !hasAny(topics, "password", "pin", "code");
 }
 
 /**
@@ -85,12 +104,17 @@ function passwordsIn(fields, isFillable) {
  * @param {Field[]} others
  * @param {Surroundings} around
  */
-function isAccountPassword({ topics, autocomplete }, others, around) {
-  if (topics.has("password") || autocomplete.includes("current-password")) return true;
+function isAccountPassword(password, others, around) {
+  const { topics, autocomplete } = password;
+  if (autocomplete.includes("current-password")) return true;
+  if (topics.has("password") && !topics.has("secret")) return true;
+  if (password.shown.has("password")) return true;
   if (around.heading.has("oneTime")) return false;
-  if (hasAny(around.button, "login", "signup")) return true;
-  if (others.some((field) => field.topics.has("card"))) return signupEvidence(around) < 0;
-  return !hasAny(topics, "pin", "code") || others.some((field) => usernameEvidence(field) > 0);
+  const isLogin = signupEvidence(around) < 0;
+  if (topics.has("secret")) return isLogin && others.some((it) => usernameEvidence(it) > 0);
+  if (isLogin || around.button.has("signup")) return true;
+  if (others.some((field) => field.topics.has("card"))) return false;
+  return !isDoubtful(password) || others.some((field) => usernameEvidence(field) > 0);
 }
 
 /**
@@ -147,7 +171,7 @@ function sortPasswords(passwords, evidence) {
  */
 function bestName(fields, password, isFillable) {
   const candidates = fields.filter(
-    (it) => usernameEvidence(it) >= 0 && !isUnmaskedPassword(it) && isFillable(it),
+    (it) => usernameEvidence(it) > NOT_A_NAME && !isUnmaskedPassword(it) && isFillable(it),
   );
   const before = candidates.filter(({ at }) => at < password.at).at(-1);
   const score = (/** @type {Field} */ field) =>

@@ -24,7 +24,9 @@ import { hasAny, topicsOf } from "./words.js";
  */
 
 /** @type {Topic[]} */
-const PURPOSES = ["login", "signup", "change", "forgot", "newsletter", "search", "oneTime"];
+const PURPOSES = [
+  "login", "signup", "create", "change", "forgot", "newsletter", "search", "order", "oneTime",
+];
 const HEADING_REACH = 60;
 const FOOTNOTE_REACH = 12;
 const MAX_TEXTS = 60;
@@ -84,15 +86,22 @@ export function surroundingsOf(group, anchor, { elements }) {
 function firstWithPurpose(texts) {
   for (const text of texts) {
     const topics = topicsOf(text);
-    if (hasAny(topics, ...PURPOSES)) return topics;
+    const setsPassword = topics.has("new") && topics.has("password");
+    if (setsPassword || hasAny(topics, ...PURPOSES)) return topics;
   }
   return /** @type {Topics} */ (new Set());
 }
 
-/** @param {Element} element */
+/**
+ * A heading that is a link tells what another page is for.
+ * @param {Element} element
+ */
 function isHeading(element) {
-  if (/^(h[1-6]|legend)$/.test(tagOf(element))) return true;
-  return /(title|heading)( |$)/i.test(attributes(element, "role", "class"));
+  const looks =
+    /^(h[1-6]|legend)$/.test(tagOf(element)) ||
+    /(title|heading)( |$)/i.test(attributes(element, "role", "class"));
+  if (!looks || Element.prototype.closest.call(element, "a, button")) return false;
+  return !Element.prototype.querySelector.call(element, "a, button") || ownTextOf(element) !== "";
 }
 
 /** @param {Element} element */

@@ -18,7 +18,7 @@ import * as slavic from "./languages/slavic.js";
  *   | "signup" | "create" | "change" | "next" | "forgot" | "remember" | "terms" | "rules"
  *   | "hasAccount" | "noAccount" | "provider" | "personal" | "organisation" | "search"
  *   | "newsletter" | "other" | "oneTime" | "code" | "pin" | "card" | "secret" | "decoy" | "show"
- *   | "filler"} Topic
+ *   | "order" | "filler"} Topic
  * @typedef {Partial<Record<Topic, string>>} Words Phrases, with commas between them.
  * @typedef {ReadonlySet<Topic>} Topics
  * @typedef {{text: string, topic: Topic, whole: boolean}} Phrase
@@ -29,6 +29,8 @@ export const MAX_TEXT = 200;
 /** Shorter phrases count only as whole words, in the scripts that put spaces between words. */
 const SHORTEST_PART_OF_WORD = 5;
 const SPACED_SCRIPT = /^[ -\u052f]/;
+/** Korean is spaced in more than one way, and Chinese buttons space their characters out. */
+const SPACE_IN_EAST_ASIAN = /([\u3041-\ud7ff]) (?=[\u3041-\ud7ff])/g;
 
 /** @type {Map<string, Phrase[]> | undefined} */
 let index;
@@ -38,12 +40,13 @@ let index;
  * @returns {Topics}
  */
 export function topicsOf(text) {
-  const words = fold(
+  const spaced = fold(
     text
       .slice(0, MAX_TEXT)
       .replace(/([a-z])(?=[A-Z0-9])|([A-Z])(?=[A-Z][a-z])/g, "$1$2 ")
       .replace(/([a-zA-Z])(?=[\u0e00-\uffff])|([\u0e00-\uffff])(?=[a-zA-Z])/g, "$1$2 "),
   ).replace(/[^a-z0-9\u00df-\u1fff\u3041-\ud7ff]+/g, " ");
+  const words = spaced.replace(SPACE_IN_EAST_ASIAN, "$1");
   /** @type {Set<Topic>} */
   const topics = new Set();
   for (let at = 0, lastEnd = 0; at < words.length; ) {
@@ -87,7 +90,7 @@ function longestAt(words, at, startsWord) {
   let longest = [];
   for (const phrase of phrasesAt(words, at)) {
     const { text, whole } = phrase;
-    if (!startsWord && (whole || (text.includes(" ") && SPACED_SCRIPT.test(text)))) continue;
+    if (!startsWord && (whole || text.includes(" "))) continue;
     if (whole && !endsWord(words, at + text.length)) continue;
     const best = longest[0]?.text.length ?? 0;
     if (text.length > best) longest = [phrase];
@@ -134,7 +137,7 @@ function buildIndex() {
   const languages = { ...english, ...eastAsian, ...germanic, ...romance, ...slavic, ...others };
   for (const words of Object.values(languages)) {
     for (const [topic, list] of /** @type {[Topic, string][]} */ (Object.entries(words))) {
-      for (const spaced of fold(list).split(/,\s+/)) {
+      for (const spaced of fold(list).replace(SPACE_IN_EAST_ASIAN, "$1").split(/,\s+/)) {
         const joined = spaced.replaceAll(" ", "");
         const whole = joined.length < SHORTEST_PART_OF_WORD && SPACED_SCRIPT.test(joined);
         add({ text: spaced, topic, whole });

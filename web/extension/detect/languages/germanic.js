@@ -14,6 +14,7 @@ export const german = {
   login: "anmelden, anmeldung, einloggen",
   signup: `registrier, konto erstellen, konto anlegen, konto eröffnen, account erstellen,
     neukunde, neu anmelden`,
+  create: "erstellen, anlegen",
   change: "ändern, zurücksetzen, speichern",
   next: "weiter, fortfahren, absenden",
   forgot: "vergessen",

@@ -13,6 +13,7 @@ export const turkish = {
   repeat: "tekrar, onayla, doğrula",
   login: "giriş, oturum aç",
   signup: "kayıt, kaydol, üye ol, hesap oluştur, hesap aç",
+  create: "oluştur",
   change: "değiştir, sıfırla, kaydet, güncelle",
   next: "devam, ileri, gönder",
   forgot: "unuttu",
@@ -40,6 +41,16 @@ export const hungarian = {
   signup: "regisztr",
   forgot: "elfelejt",
   search: "keresés",
+};
+
+/** @type {Words} */
+export const baltic = {
+  password: "slaptažod, parole, parool, salasõna",
+  username: "vartotoj, naudotoj, lietotāj, kasutaja",
+  repeat: "pakartok, atkārto, korda",
+  login: "prisijung, pieslēgties, logi sisse",
+  signup: "registruo, reģistrē, registreeru",
+  forgot: "pamirš, aizmirs, unusta",
 };
 
 /** @type {Words} */
@@ -71,7 +82,7 @@ export const indonesian = {
 export const vietnamese = {
   password: "mật khẩu",
   username: "tên đăng nhập, tài khoản",
-  new: "mật khẩu mới",
+  new: "mới",
   current: "hiện tại",
   repeat: "nhập lại, xác nhận",
   login: "đăng nhập",

@@ -1,4 +1,4 @@
-// The words of Russian, Ukrainian, Polish, Czech and Slovak forms.
+// The words of Russian, Ukrainian, Polish and other Slavic forms.
 
 /** @import { Words } from "../words.js" */
 
@@ -14,6 +14,7 @@ export const russianAndUkrainian = {
   repeat: "повтор, подтвер, еще раз, підтверд, ще раз",
   login: "войти, вход, войдите, авториз, увійти, вхід",
   signup: "регистрац, регистрир, создать аккаунт, создать учетную, реєстр, створити",
+  create: "создать",
   change: "изменить, сменить, смена, сброс, сохранить, змінити",
   next: "далее, продолжить, отправить, далі, продовжити",
   forgot: "забыл, восстанов, напомнить, не помню, забули",
@@ -56,6 +57,15 @@ export const polish = {
   search: "szukaj",
   oneTime: "kod weryfikacyjny, jednorazow, kod sms",
   secret: "odpowiedź",
+};
+
+/** @type {Words} */
+export const southSlavic = {
+  password: "lozink, geslo, лозинк",
+  username: "korisni, uporabni, потребител",
+  repeat: "ponovi, potvrd",
+  login: "prijav",
+  forgot: "zaborav, pozabil, забрав",
 };
 
 /** @type {Words} */
