@@ -31,6 +31,8 @@ mod home;
 mod kit;
 mod notice;
 mod registration;
+#[doc(hidden)]
+pub mod requests;
 mod restore;
 mod server;
 mod session;

@@ -11,6 +11,8 @@ mod card;
 pub mod error;
 mod keyring;
 mod kit;
+pub mod new_password;
+pub mod page;
 mod parents;
 pub mod registration;
 mod restore;
@@ -37,7 +39,8 @@ pub use self::runtime::Runtime;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{
-    Batch, Found, History, Notice, Query, Role, Safeguards, Session, Survey, Unreadable, Version,
+    Batch, Found, History, Keeping, Notice, Query, Role, Safeguards, Session, Survey, Unreadable,
+    Version,
 };
 pub use self::settings::Settings;
 pub use self::store::{JournalStore, KeysLock, Setup, Store};

@@ -59,6 +59,38 @@ impl Session {
         })
     }
 
+    /// Puts a new pending password in `format` in the place of one that the site has refused.
+    ///
+    /// In case the site took it after all, the refused one becomes the previous password if there
+    /// is none. Otherwise only the history has it, as after an abort.
+    pub fn replace_pending(&mut self, seen: &Entry, format: &Format) -> Result<Entry, Error> {
+        let meant = &seen.pending.as_ref().ok_or(EntryProblem::NothingPending)?.random;
+        let next = Slot::derived(format.clone());
+        self.edit(seen, |entry| {
+            if entry.pending.as_ref() != Some(&next) {
+                let refused = entry.pending.replace(next.clone());
+                let refused = refused.filter(|slot| slot.random == *meant);
+                entry.previous.get_or_insert(refused.ok_or(EntryProblem::Moved)?);
+            }
+            Ok(())
+        })
+    }
+
+    /// Puts a new password in `format` in the place of a first one that the site has refused, which
+    /// becomes the previous one.
+    pub fn replace_current(&mut self, seen: &Entry, format: &Format) -> Result<Entry, Error> {
+        let next = Slot::derived(format.clone());
+        self.edit(seen, |entry| {
+            if entry.current != next {
+                if entry.current.random != seen.current.random || entry.pending.is_some() {
+                    return Err(EntryProblem::Moved);
+                }
+                entry.previous = Some(std::mem::replace(&mut entry.current, next.clone()));
+            }
+            Ok(())
+        })
+    }
+
     fn edit(
         &mut self,
         seen: &Entry,

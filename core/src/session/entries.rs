@@ -191,18 +191,27 @@ impl Session {
         sites: &[SiteName],
         login: Option<&Login>,
     ) -> Result<Option<(SiteName, Opened)>, Error> {
-        let lookup = |identity: &Identity| Lookup {
-            sites: sites.iter().map(|site| identity.site_tag(site)).collect(),
-        };
-        let Entries { entries } = match (self.ask(Operation::Lookup, lookup), sites) {
+        match (self.look_up(sites, login), sites) {
             (Err(error), [first, rest @ ..])
                 if error.code() == Some(Code::Damaged) && !rest.is_empty() =>
             {
                 let own = self.nearest(std::slice::from_ref(first), login)?;
-                return if own.is_some() { Ok(own) } else { self.nearest(rest, login) };
+                if own.is_some() { Ok(own) } else { self.nearest(rest, login) }
             }
-            (reply, _) => reply?,
+            (found, _) => Ok(found?.into_iter().next()),
+        }
+    }
+
+    /// Each of `sites` that has such entries, with them, from one request.
+    pub(super) fn look_up(
+        &mut self,
+        sites: &[SiteName],
+        login: Option<&Login>,
+    ) -> Result<Vec<(SiteName, Opened)>, Error> {
+        let lookup = |identity: &Identity| Lookup {
+            sites: sites.iter().map(|site| identity.site_tag(site)).collect(),
         };
+        let Entries { entries } = self.ask(Operation::Lookup, lookup)?;
         let (identity, mut seen) = (&self.identity, std::collections::HashSet::new());
         if !entries.iter().all(|entry| seen.insert(entry.id())) {
             return Err(Error::misbehaving("it sent an entry twice"));
@@ -211,6 +220,7 @@ impl Session {
         if !entries.iter().all(|entry| tags.contains(&entry.site)) {
             return Err(Error::misbehaving("it sent the entry of another site"));
         }
+        let mut by_site = Vec::new();
         for (site, tag) in sites.iter().zip(tags) {
             let open = |sealed: &SealedEntry| {
                 let opened = sealed.open(identity);
@@ -225,10 +235,10 @@ impl Session {
             let found: Vec<_> =
                 entries.iter().filter(|it| it.site == tag).filter_map(open).collect();
             if !found.is_empty() {
-                return Ok(Some((site.clone(), found)));
+                by_site.push((site.clone(), found));
             }
         }
-        Ok(None)
+        Ok(by_site)
     }
 }
 

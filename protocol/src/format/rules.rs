@@ -115,6 +115,11 @@ impl RulesFormat {
         &self.stored.exclude
     }
 
+    /// Every character that a password may hold.
+    pub fn alphabet(&self) -> String {
+        self.slots.iter().copied().fold(Characters::default(), Characters::with).to_string()
+    }
+
     /// An estimate of a password's strength, in bits. It gives no credit for the order of the
     /// required characters, so it tends to be low.
     pub fn bits(&self) -> u32 {

@@ -3,9 +3,10 @@
 use apgs::wording::duration;
 use apgs::{Home, Session};
 
-use crate::agent::{self, Policy};
+use crate::agent::{self, Policy, Status};
 use crate::failure::{Failure, Result};
 use crate::operations::{Kind, Operation, Problem};
+use crate::pinentry::Pinentry;
 use crate::{account, output, platform, secrets, terminal};
 
 pub struct Access {
@@ -66,6 +67,18 @@ impl Access {
 /// A command that is given its passphrase in a file leaves the agent alone.
 pub fn uses_agent() -> bool {
     platform::HAS_AGENT && secrets::PASSPHRASE.file().is_none()
+}
+
+/// Asks for the secrets, has the server check them, and hands the keys to the agent.
+pub fn unlock(home: &Home, policy: &Policy) -> Result<Status, Problem> {
+    // Better to fail before the passphrase is typed.
+    policy.confirm.then(Pinentry::for_confirming).transpose()?;
+    let mut session = account::open()?;
+    if session.account()?.frozen {
+        let reason = "the account is frozen; `apgs account` shows the command that opens it";
+        return Err(Problem::new(Kind::Frozen, reason));
+    }
+    Ok(agent::client::unlock(home, session.identity(), policy)?)
 }
 
 /// Runs a command that may replace the keys or freeze the account, and locks the agent, which

@@ -6,6 +6,7 @@ use apgs::{Home, Notice, Server, Session, Unreadable};
 
 use crate::failure::{Failure, Result};
 use crate::pin::CardPin;
+use crate::warning::Warning;
 use crate::{output, secrets};
 
 pub fn home() -> Result<Home> {
@@ -53,7 +54,7 @@ pub fn tell_left_out(entries: &[Unreadable]) {
 fn tell(notice: Notice) {
     match notice {
         Notice::LeftOut(entries) => tell_left_out(&entries),
-        notice => output::warning(warning_for(notice)),
+        notice => Warning::from(notice).tell(),
     }
 }
 

@@ -5,14 +5,14 @@
 
 mod card_watch;
 pub mod client;
-mod frame;
 mod keys;
 mod message;
-mod policy;
 pub mod server;
 mod socket;
 mod timer;
 mod unlocked;
 
-pub use self::message::{Request, Status};
-pub use self::policy::{Event, Policy};
+pub use apgs::requests::agent::Request;
+pub use apgs::requests::policy::{Event, Policy};
+
+pub use self::message::Status;

@@ -18,6 +18,7 @@ use crate::operations::Name;
 use crate::platform::ExcludeFromHistory;
 use crate::{account, background, output};
 
+pub const DEFAULT_SECONDS: u32 = 45;
 const READY: &str = "ready";
 
 #[derive(Args)]
@@ -27,7 +28,7 @@ pub struct CopyOptions {
     pub copy: bool,
 
     /// How long the password stays on the clipboard
-    #[arg(long, value_name = "SECONDS", default_value_t = 45, requires = "copy")]
+    #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_SECONDS, requires = "copy")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     clear_after: u32,
 }

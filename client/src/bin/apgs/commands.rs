@@ -2,6 +2,7 @@
 
 mod account;
 mod alias;
+mod browser;
 mod change;
 mod derive;
 mod doctor;
@@ -61,6 +62,7 @@ pub enum Command {
     Purge(purge::Purge),
     CancelPurge(freeze::CancelPurge),
     Questions(questions::Questions),
+    Browser(browser::Browser),
     Doctor(doctor::Doctor),
     Derive(derive::Derive),
     GitCredential(git_credential::GitCredential),
@@ -103,6 +105,7 @@ impl Command {
             Self::Purge(command) => then_lock(|| command.run()),
             Self::CancelPurge(command) => command.run(),
             Self::Questions(command) => command.run(output),
+            Self::Browser(command) => command.run(output),
             Self::Doctor(command) => command.run(output),
             Self::Derive(command) => command.run(),
             Self::GitCredential(command) => command.run(),

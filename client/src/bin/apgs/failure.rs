@@ -13,6 +13,8 @@ use crate::output;
 
 pub type Result<T = (), E = Failure> = std::result::Result<T, E>;
 
+const CANCELLED: &str = "cancelled";
+
 /// The exit codes, which scripts rely on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -46,7 +48,13 @@ impl Failure {
     }
 
     pub fn cancelled() -> Self {
-        Self::other("cancelled")
+        Self::other(CANCELLED)
+    }
+
+    /// Whether the user declined a prompt, be it one whose failure a card has passed on.
+    pub fn is_cancelled(&self) -> bool {
+        matches!(self.exit, Exit::Other | Exit::Card)
+            && self.message.rsplit(": ").next() == Some(CANCELLED)
     }
 
     /// Adds a line below the message.

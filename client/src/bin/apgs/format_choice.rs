@@ -1,50 +1,37 @@
 //! The format of a new password: from the options, the entry, or the list of sites' rules.
 
 use apgs::site_rules::RulesList;
+use apgs_core::new_password::STRONG_BITS;
 use apgs_protocol::entry::Entry;
 use apgs_protocol::format::{Format, RulesFormat};
 use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
-use clap::Args;
 use serde::{Deserialize, Serialize};
 
 use crate::failure::{Failure, Result};
+use crate::operations::FormatOptions;
 use crate::{account, output};
-
-/// Below this, a site's leaked password hash is within a determined guesser's reach.
-const STRONG_BITS: u32 = 60;
-
-#[derive(Args, Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[group(id = "format")]
-pub struct FormatOptions {
-    /// The new password's length: 9 to 24, or what the site's rules allow
-    #[arg(long, value_name = "N")]
-    length: Option<usize>,
-
-    /// Special characters that the site refuses
-    #[arg(long, value_name = "CHARS", allow_hyphen_values = true)]
-    exclude: Option<String>,
-
-    /// The site's rules, such as 'maxlength: 12; required: upper, lower; required: digit'
-    #[arg(long, value_name = "TEXT")]
-    rules: Option<String>,
-
-    /// Use the default format, whatever rules the entry or the list of sites has
-    #[arg(long, conflicts_with = "rules")]
-    no_rules: bool,
-}
 
 /// A format, and where it came from.
 #[derive(Serialize, Deserialize)]
 pub struct Choice {
     pub format: Format,
-    listed_as: Option<SiteName>,
+    pub listed_as: Option<SiteName>,
 }
 
-impl FormatOptions {
+pub trait ChoosesFormat {
     /// The format of a site's first password.
-    pub fn for_new(&self, site: &SiteName) -> Result<Choice> {
+    fn for_new(&self, site: &SiteName) -> Result<Choice>;
+
+    /// The format of an entry's next password.
+    fn for_change(&self, entry: &Entry) -> Result<Choice>;
+
+    /// `base`, with what the options change. Other rules start afresh.
+    fn applied_to(&self, base: &Format) -> Result<Format>;
+}
+
+impl ChoosesFormat for FormatOptions {
+    fn for_new(&self, site: &SiteName) -> Result<Choice> {
         if self.rules.is_none() && !self.no_rules {
             let list = RulesList::load(&account::home()?)?;
             if let Some((name, rules)) = list.find(site) {
@@ -60,8 +47,7 @@ impl FormatOptions {
         Ok(Choice { format: self.applied_to(&Format::default())?, listed_as: None })
     }
 
-    /// The format of an entry's next password.
-    pub fn for_change(&self, entry: &Entry) -> Result<Choice> {
+    fn for_change(&self, entry: &Entry) -> Result<Choice> {
         let recipe = &entry.pending.as_ref().unwrap_or(&entry.current).recipe;
         // Nobody has chosen a format for an imported password yet.
         let is_imported = recipe.kept.as_ref().is_some_and(|kept| kept.mark.is_some());
@@ -71,8 +57,7 @@ impl FormatOptions {
         }
     }
 
-    /// `base`, with what the options change. Other rules start afresh.
-    pub fn applied_to(&self, base: &Format) -> Result<Format> {
+    fn applied_to(&self, base: &Format) -> Result<Format> {
         let (rules, length, exclude) = match base {
             _ if self.rules.is_some() => (self.rules.as_deref(), None, ""),
             Format::Paper(paper) => (None, Some(paper.length()), paper.exclude()),

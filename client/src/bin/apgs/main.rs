@@ -6,10 +6,12 @@ mod access;
 mod account;
 mod agent;
 mod background;
+mod browser;
 mod clipboard;
 mod commands;
 mod failure;
 mod format_choice;
+mod frame;
 mod help;
 mod hidden_input;
 mod keyboard;
@@ -25,6 +27,7 @@ mod secrets;
 mod selection;
 mod terminal;
 mod time;
+mod warning;
 
 use std::process::ExitCode;
 
@@ -75,6 +78,9 @@ struct Cli {
 
 fn main() -> ExitCode {
     let result = forbid_dumps().map_err(Into::into).and_then(|()| {
+        if let Some(caller) = browser::Caller::from_arguments() {
+            return browser::serve(caller);
+        }
         let Cli { command, json } = parse();
         command.run(output::Output { json })
     });

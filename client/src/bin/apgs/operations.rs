@@ -2,25 +2,28 @@
 //! opened the account itself. Its output holds at most one entry's passwords, and no key or R.
 
 mod change;
+mod change_in_form;
+mod create;
 mod get;
 mod links;
 mod list;
+mod matches;
 mod problem;
 
-use std::fmt;
-
-use apgs::wording::entry_name;
-use apgs::{Query, Session};
+use apgs::Session;
+pub use apgs::requests::operations::*;
+pub use apgs::requests::{Name, Target};
 use apgs_protocol::entry::{Entry, Slot};
-use apgs_protocol::site::{Login, SiteName};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-pub use self::change::{Change, Changed, Conclude, Step};
-pub use self::get::{Get, Got};
-pub use self::links::{Alias, Rename};
-pub use self::list::{List, Listed, Row};
+pub use self::change::Changed;
+pub use self::change_in_form::FormChange;
+pub use self::create::{Created, Kept};
+pub use self::get::Got;
+pub use self::list::{Listed, Row};
+pub use self::matches::Match;
 pub use self::problem::{Kind, Problem};
 use crate::agent::Request;
 
@@ -38,56 +41,6 @@ pub trait Operation: Clone + Into<Request> {
     /// Whether running it again does no harm when it is not known to have run.
     fn is_repeatable(&self) -> bool {
         true
-    }
-}
-
-/// Which entry is meant.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Target {
-    pub site: SiteName,
-    pub login: Option<Login>,
-    /// Leaves parent domains out.
-    #[serde(default)]
-    pub exact: bool,
-}
-
-/// An entry's name. It is displayed safely.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Name {
-    pub site: SiteName,
-    pub login: Login,
-}
-
-impl Target {
-    fn query(&self) -> Query {
-        let query = Query::new(self.site.clone(), self.login.clone());
-        if self.exact { query.exact() } else { query }
-    }
-}
-
-impl From<Name> for Target {
-    fn from(Name { site, login }: Name) -> Self {
-        Self { site, login: Some(login), exact: true }
-    }
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&entry_name(&self.site, &self.login.clone().unwrap_or_default()))
-    }
-}
-
-impl Name {
-    fn of(entry: &Entry) -> Self {
-        Self { site: entry.site.clone(), login: entry.login.clone() }
-    }
-}
-
-impl fmt::Display for Name {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&entry_name(&self.site, &self.login))
     }
 }
 

@@ -11,6 +11,7 @@ use serde::Serialize;
 use zeroize::Zeroizing;
 
 use crate::failure::Result;
+use crate::warning::Warning;
 
 /// The form in which results are wanted.
 #[derive(Clone, Copy)]
@@ -55,6 +56,11 @@ pub fn note(text: impl Display) {
 }
 
 pub fn warning(text: impl Display) {
+    Warning::other(text).tell();
+}
+
+/// Prints a warning that nobody collects.
+pub fn print_warning(text: &str) {
     note(format_args!("{}: {text}", coloured("1;33", "warning")));
 }
 

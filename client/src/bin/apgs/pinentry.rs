@@ -6,11 +6,11 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 
+use apgs::requests::agent::DialogPlace;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{Mode, OFlags};
 use rustix::process::{Pid, Signal, kill_process};
-use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
@@ -35,20 +35,17 @@ const ESCAPED: &AsciiSet = &CONTROLS.add(b'%');
 const DECLINED: [u32; 4] = [62, 99, 114, 198];
 
 /// A pinentry program, and where it shows its dialog.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Pinentry {
-    program: String,
-    terminal: Option<String>,
-    #[serde(skip)]
+    pub place: DialogPlace,
     _held_terminal: Option<Arc<OwnedFd>>,
-    variables: Vec<(String, String)>,
 }
 
 impl Pinentry {
     /// The dialog on this process's desktop, if it has one or names a program.
     pub fn on_desktop() -> Option<Self> {
         let is_set = |name| variable(name).is_some();
-        ["DISPLAY", "WAYLAND_DISPLAY", "APGS_PINENTRY"].into_iter().any(is_set).then(Self::new)
+        ["DISPLAY", "WAYLAND_DISPLAY", "APGS_PINENTRY"].into_iter().any(is_set).then(Self::anywhere)
     }
 
     /// The dialog on this process's desktop or terminal, once its program is known to run.
@@ -56,21 +53,34 @@ impl Pinentry {
         let name = rustix::termios::ttyname(io::stdin(), Vec::new())
             .or_else(|_| rustix::termios::ttyname(io::stderr(), Vec::new()));
         let pinentry = match name.ok().and_then(|name| name.into_string().ok()) {
-            Some(name) => Self { terminal: Some(name), ..Self::new() },
+            Some(name) => Self::new(Some(name)),
             None => Self::on_desktop().ok_or_else(|| {
                 Failure::usage("confirming each use needs a desktop or a terminal to ask on")
             })?,
         };
-        pinentry.open("")?;
+        pinentry.check()?;
         Ok(pinentry)
+    }
+
+    /// The default program or the named one, wherever it may show its dialog.
+    pub fn anywhere() -> Self {
+        Self::new(None)
+    }
+
+    /// Whether its program runs. No dialog appears.
+    pub fn check(&self) -> io::Result<()> {
+        self.open("").map(drop)
     }
 
     /// Keeps its terminal open. Once a terminal is closed its name goes to whoever opens the next,
     /// who could then answer the dialog.
-    pub fn holding_terminal(&self) -> io::Result<Self> {
+    pub fn holding_terminal(place: &DialogPlace) -> io::Result<Self> {
         let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC | OFlags::NONBLOCK;
         let open = |name| rustix::fs::open(name, flags, Mode::empty()).map(Arc::new);
-        Ok(Self { _held_terminal: self.terminal.as_ref().map(open).transpose()?, ..self.clone() })
+        Ok(Self {
+            _held_terminal: place.terminal.as_ref().map(open).transpose()?,
+            place: place.clone(),
+        })
     }
 
     /// Asks for a secret; none if the user declines.
@@ -97,28 +107,28 @@ impl Pinentry {
         Ok(ends[0].revents().is_empty() && dialog.response()?.is_some())
     }
 
-    fn new() -> Self {
+    fn new(terminal: Option<String>) -> Self {
         let value = |name: &str| Some((name.to_owned(), variable(name)?));
-        Self {
+        let place = DialogPlace {
             program: variable("APGS_PINENTRY").unwrap_or("pinentry".into()),
-            terminal: None,
-            _held_terminal: None,
+            terminal,
             variables: VARIABLES.into_iter().filter_map(value).collect(),
-        }
+        };
+        Self { place, _held_terminal: None }
     }
 
     fn open(&self, description: &str) -> io::Result<Dialog> {
-        let mut command = Command::new(&self.program);
-        VARIABLES.iter().fold(&mut command, Command::env_remove).envs(self.variables.clone());
+        let mut command = Command::new(&self.place.program);
+        VARIABLES.iter().fold(&mut command, Command::env_remove).envs(self.place.variables.clone());
         let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
         let mut dialog = Dialog(child.spawn().map_err(|error| {
             let remedy = "install one, or name it in APGS_PINENTRY";
             io::Error::other(format!("cannot run pinentry ({error}); {remedy}"))
         })?);
         dialog.response()?;
-        if let Some(terminal) = &self.terminal {
+        if let Some(terminal) = &self.place.terminal {
             dialog.set("OPTION ttyname=", terminal)?;
-            let kind = self.variables.iter().find(|(name, _)| name == "TERM");
+            let kind = self.place.variables.iter().find(|(name, _)| name == "TERM");
             dialog.set("OPTION ttytype=", kind.map_or("vt100", |(_, kind)| kind))?;
         }
         dialog.command("SETTITLE APGS")?;

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::fs::FileType;
 use rustix::{process, termios};
@@ -10,6 +11,13 @@ use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result};
 use crate::{hidden_input, keyboard, output};
+
+static IS_DISOWNED: AtomicBool = AtomicBool::new(false);
+
+/// From now on, no secret is asked for on a terminal that this process has merely inherited.
+pub fn disown() {
+    IS_DISOWNED.store(true, Relaxed);
+}
 
 /// Whether there is a person to ask.
 pub fn is_interactive() -> bool {
@@ -76,7 +84,8 @@ pub fn ask_hidden(prompt: &str) -> Result<Zeroizing<String>> {
 /// input is `/dev/null` and the errors go elsewhere too.
 fn own_terminal() -> Option<File> {
     let input = FileType::from_raw_mode(rustix::fs::fstat(io::stdin()).ok()?.st_mode);
-    if input == FileType::CharacterDevice && !io::stderr().is_terminal() {
+    let is_unattended = input == FileType::CharacterDevice && !io::stderr().is_terminal();
+    if is_unattended || IS_DISOWNED.load(Relaxed) {
         return None;
     }
     let terminal = File::options().read(true).write(true).open("/dev/tty").ok()?;

@@ -14,10 +14,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::message::{Envelope, MAX_REPLY_LEN, Reply, Request, Unlock, VERSION, Version, WithKeys};
-use super::{Event, Policy, Status, frame, socket};
+use super::{Event, Policy, Status, socket};
 use crate::failure::{Exit, Failure, Result};
+use crate::frame::Framing;
 use crate::operations::{Kind, Operation, Problem};
 use crate::pinentry::Pinentry;
+use crate::warning::Warning;
 use crate::{background, output, platform};
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -53,7 +55,7 @@ pub fn unlock(home: &Home, identity: &Identity, policy: &Policy) -> Result<Statu
     let request = Request::Unlock(Unlock {
         policy: policy.clone(),
         reader: reader_to_watch(home, policy)?,
-        confirm_with: policy.confirm.then(Pinentry::for_confirming).transpose()?,
+        confirm_with: policy.confirm.then(Pinentry::for_confirming).transpose()?.map(|it| it.place),
     });
     let (secret, stretched) = (identity.secret().clone(), identity.stretched().clone());
     let message = WithKeys { version: VERSION, request, secret, stretched };
@@ -141,15 +143,16 @@ impl Connection {
         message: &impl Serialize,
     ) -> io::Result<Result<T, Problem>> {
         self.stream.set_read_timeout(None)?;
-        frame::write(&self.stream, message)?;
+        Framing::Agent.write(&self.stream, message)?;
         let Reply { warnings, result } = receive(&self.stream)?;
-        warnings.iter().for_each(output::warning);
+        warnings.into_iter().for_each(Warning::tell);
         Ok(result)
     }
 
     /// Returns once the agent's process has ended.
     fn lock(self) -> Result {
-        let ended = frame::write(&self.stream, &envelope(Request::Lock))
+        let ended = Framing::Agent
+            .write(&self.stream, &envelope(Request::Lock))
             .and_then(|()| io::copy(&mut &self.stream, &mut io::sink()));
         match ended {
             Err(error) if !has_ended(&error) => Err(silent(self.pid)),
@@ -163,7 +166,7 @@ fn envelope(request: Request) -> Envelope<Request> {
 }
 
 fn receive<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {
-    Ok(serde_json::from_slice(&frame::read(stream, MAX_REPLY_LEN)?)?)
+    Ok(serde_json::from_slice(&Framing::Agent.read(stream, MAX_REPLY_LEN)?)?)
 }
 
 fn has_ended(error: &io::Error) -> bool {

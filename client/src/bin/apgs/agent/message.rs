@@ -1,16 +1,13 @@
 //! What passes over the agent's socket: its greeting, one request, and the reply.
 
+pub use apgs::requests::agent::{Envelope, MAX_REQUEST_LEN, Request, Unlock, VERSION};
 use apgs_protocol::derivation::{CardSecret, Stretched};
 use serde::{Deserialize, Serialize};
 
-use super::{Event, Policy};
-use crate::operations::{Alias, Change, Conclude, Get, List, Problem, Rename};
-use crate::pinentry::Pinentry;
+use super::Event;
+use crate::operations::Problem;
+use crate::warning::Warning;
 
-/// Raised whenever a message changes in a way that the other side could misread.
-pub const VERSION: u32 = 1;
-
-pub const MAX_REQUEST_LEN: usize = 64 << 10;
 /// Room for the names of the largest account.
 pub const MAX_REPLY_LEN: usize = 16 << 20;
 
@@ -18,27 +15,6 @@ pub const MAX_REPLY_LEN: usize = 16 << 20;
 #[derive(Serialize, Deserialize)]
 pub struct Version {
     pub version: u32,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Envelope<R> {
-    pub version: u32,
-    pub request: R,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Request {
-    /// Every version spells this alike, and takes it from any other.
-    Lock,
-    Status,
-    Unlock(Unlock),
-    Get(Get),
-    List(List),
-    Change(Change),
-    Conclude(Conclude),
-    Alias(Alias),
-    Rename(Rename),
 }
 
 /// The envelope of an unlock: the only message with keys in it. They are beside the request so
@@ -52,19 +28,9 @@ pub struct WithKeys<R> {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Unlock {
-    pub policy: Policy,
-    /// The reader whose card must stay in it.
-    pub reader: Option<String>,
-    /// Where each use is confirmed. A caller can't choose that, or it could answer by itself.
-    pub confirm_with: Option<Pinentry>,
-}
-
-#[derive(Serialize, Deserialize)]
 pub struct Reply<T> {
     /// What the user should be told, whatever the result.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub result: Result<T, Problem>,
 }
 

@@ -9,15 +9,16 @@ use std::{process, thread};
 
 use apgs::Home;
 use apgs::error::FileError;
+use apgs::requests::agent::{BadRequest, parse};
 use apgs_protocol::text::printable;
 use serde::Serialize;
-use serde::de::IgnoredAny;
 
-use super::message::{Envelope, MAX_REQUEST_LEN, Reply, Request, Unlock, VERSION, Version};
+use super::message::{MAX_REQUEST_LEN, Reply, Request, Unlock, VERSION, Version};
 use super::socket::{self, Socket};
 use super::unlocked::{Loan, Unlocked};
-use super::{Status, frame, keys};
+use super::{Status, keys};
 use crate::failure::Result;
+use crate::frame::Framing;
 use crate::operations::{Kind, Operation, Problem};
 use crate::{pinentry, platform};
 
@@ -84,15 +85,16 @@ impl Agent {
         }
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
-        frame::write(&stream, &Version { version: VERSION })?;
+        Framing::Agent.write(&stream, &Version { version: VERSION })?;
         let caller = Caller { stream, pid: peer.pid };
-        let json = frame::read(&caller.stream, MAX_REQUEST_LEN).inspect_err(|error| {
+        let json = Framing::Agent.read(&caller.stream, MAX_REQUEST_LEN).inspect_err(|error| {
             if error.kind() == ErrorKind::InvalidData {
-                caller.reply::<()>(Err(Problem::new(Kind::Usage, error)));
+                caller.refuse(Kind::Usage, error);
             }
         })?;
         match &parse(&json) {
-            Err(problem) => caller.reply::<()>(Err(problem.clone())),
+            Err(error @ BadRequest::Unreadable) => caller.refuse(Kind::Usage, error),
+            Err(error @ BadRequest::OtherVersion(_)) => caller.refuse(Kind::OtherVersion, error),
             Ok(Request::Lock) => self.lock(|| caller.reply(Ok(()))),
             Ok(Request::Status) => caller.reply(self.status().ok_or_else(locked)),
             Ok(Request::Unlock(unlock)) => caller.reply(self.unlock(unlock, &json)),
@@ -102,6 +104,12 @@ impl Agent {
             Ok(Request::Conclude(operation)) => self.operate(&caller, operation),
             Ok(Request::Alias(operation)) => self.operate(&caller, operation),
             Ok(Request::Rename(operation)) => self.operate(&caller, operation),
+            Ok(Request::Matches(operation)) => self.operate(&caller, operation),
+            Ok(Request::LogIn(operation)) => self.operate(&caller, operation),
+            Ok(Request::Create(operation)) => self.operate(&caller, operation),
+            Ok(Request::CreateAgain(operation)) => self.operate(&caller, operation),
+            Ok(Request::Keep(operation)) => self.operate(&caller, operation),
+            Ok(Request::ChangeInForm(operation)) => self.operate(&caller, operation),
         }
         Ok(())
     }
@@ -184,28 +192,17 @@ impl Agent {
 }
 
 impl Caller {
+    fn refuse(&self, kind: Kind, reason: impl ToString) {
+        self.reply::<()>(Err(Problem::new(kind, reason)));
+    }
+
     fn reply<T: Serialize>(&self, result: Result<T, Problem>) {
         self.send(&Reply::from(result));
     }
 
     fn send<T: Serialize>(&self, reply: &Reply<T>) {
         // A caller that has left needs no reply.
-        let _ = frame::write(&self.stream, reply);
-    }
-}
-
-/// The parser's own words stay out of the error, since they could quote a key.
-fn parse(json: &[u8]) -> Result<Request, Problem> {
-    let unreadable = |_| Problem::new(Kind::Usage, "the agent cannot read this request");
-    let Envelope::<IgnoredAny> { version, .. } =
-        serde_json::from_slice(json).map_err(unreadable)?;
-    match serde_json::from_slice(json).map(|it: Envelope<Request>| it.request) {
-        Ok(Request::Lock) => Ok(Request::Lock),
-        request if version == VERSION => request.map_err(unreadable),
-        _ => Err(Problem::new(
-            Kind::OtherVersion,
-            format_args!("the agent speaks version {VERSION}, not {version}; run `apgs lock`"),
-        )),
+        let _ = Framing::Agent.write(&self.stream, reply);
     }
 }
 

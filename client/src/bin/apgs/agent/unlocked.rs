@@ -12,7 +12,8 @@ use super::{Event, card_watch};
 use crate::failure::{Exit, Failure, Result};
 use crate::operations::{Kind, Operation, Problem};
 use crate::pinentry::Pinentry;
-use crate::{account, platform};
+use crate::platform;
+use crate::warning::Warning;
 
 pub struct Unlocked {
     keys: Keys,
@@ -85,7 +86,7 @@ impl Loan {
     /// Runs `operation` in a session of its own, so that nothing of an entry outlives it.
     pub fn run<O: Operation>(self, home: &Home, operation: &O) -> Reply<O::Output> {
         let (warn, warnings) = mpsc::channel();
-        let notify = move |notice| drop(warn.send(account::warning_for(notice)));
+        let notify = move |notice| drop(warn.send(Warning::from(notice)));
         let is_same_server = home.address().is_ok_and(|it| it.url() == self.server.address().url());
         let result = match Session::with_keys(home.clone(), self.server, self.identity, notify) {
             Ok(mut session) if is_same_server => operation.perform(&mut session),

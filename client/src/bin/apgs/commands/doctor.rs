@@ -1,5 +1,6 @@
 //! `apgs doctor`.
 
+mod browsers;
 mod full;
 mod sim_readers;
 
@@ -14,7 +15,7 @@ use crate::failure::{Exit, Failure, Result};
 use crate::options::{CardOption, ServerOption};
 use crate::output::{self, Output};
 
-/// Check the settings, reader, card, PIN, server and certificate
+/// Check the settings, reader, card, PIN, server, certificate and browsers
 ///
 /// Without --full, it asks for no secret and changes nothing. The exit code is that of the first
 /// failure.
@@ -76,6 +77,7 @@ impl Doctor {
                 Err(failure) => report.fail("server", failure),
             }
         }
+        report.browsers();
         output.result(&report.findings, || {
             report.findings.iter().try_for_each(|Finding { check, status, detail }| {
                 let detail = detail.replace('\n', &format!("\n{:21}", ""));

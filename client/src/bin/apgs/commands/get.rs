@@ -9,8 +9,8 @@ use super::list::NO_ENTRIES;
 use crate::access::Access;
 use crate::clipboard::CopyOptions;
 use crate::failure::{Exit, Failure, Result};
-use crate::format_choice::FormatOptions;
-use crate::operations::{self, Got, List, Target};
+use crate::format_choice::ChoosesFormat;
+use crate::operations::{self, FormatOptions, Got, List, Target};
 use crate::output::{self, Output};
 use crate::{picker, secrets, selection, terminal};
 

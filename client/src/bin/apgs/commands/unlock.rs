@@ -5,11 +5,10 @@ use clap::Args;
 use serde::Serialize;
 
 use crate::agent::{self, Event, Policy, client};
-use crate::failure::{Exit, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::output::{self, Output};
-use crate::pinentry::Pinentry;
 use crate::time::{self, Time};
-use crate::{account, platform};
+use crate::{access, account, platform};
 
 /// Give the card and passphrase once, for the commands that follow
 ///
@@ -80,16 +79,7 @@ impl Unlock {
             Some(status) if !(has_options || self.confirm || self.save) => status,
             _ => {
                 let policy = self.policy(Policy::load(&home)?);
-                // Better to fail before the passphrase is typed.
-                policy.confirm.then(Pinentry::for_confirming).transpose()?;
-                let mut session = account::open()?;
-                if session.account()?.frozen {
-                    return Err(Failure::new(
-                        Exit::Wait,
-                        "the account is frozen; `apgs account` shows the command that opens it",
-                    ));
-                }
-                let status = client::unlock(&home, session.identity(), &policy)?;
+                let status = access::unlock(&home, &policy)?;
                 self.save.then(|| policy.save(&home)).transpose()?;
                 status
             }

@@ -7,26 +7,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
-use super::{Name, Operation, Problem, Target, password};
-use crate::agent::Request;
-use crate::format_choice::{Choice, FormatOptions};
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Change {
-    pub target: Target,
-    pub step: Step,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Step {
-    /// Proposes a new password, unless one is pending.
-    Begin(FormatOptions),
-    Commit,
-    Abort,
-    Undo,
-}
+use super::{Change, Conclude, Name, Operation, Problem, Seen, Step, Target, password};
+use crate::format_choice::{Choice, ChoosesFormat};
 
 #[derive(Serialize, Deserialize)]
 pub struct Changed {
@@ -42,23 +24,6 @@ pub struct Changed {
     pub other_format: bool,
 }
 
-/// Stands for the two passwords that the user was shown, and reveals neither R.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Seen {
-    old: String,
-    new: String,
-}
-
-/// Commits or aborts the very change that was shown, however long ago that was.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Conclude {
-    pub entry: Name,
-    pub seen: Seen,
-    pub commit: bool,
-}
-
 impl Operation for Change {
     type Output = Changed;
 
@@ -67,7 +32,7 @@ impl Operation for Change {
     fn perform(&self, session: &mut Session) -> Result<Changed, Problem> {
         let entry = session.find(&self.target.query())?.entry;
         let name = Name::of(&entry);
-        self.step.take(session, entry).map_err(|problem| Problem { entry: Some(name), ..problem })
+        take(&self.step, session, entry).map_err(|problem| Problem { entry: Some(name), ..problem })
     }
 
     fn purpose(&self) -> String {
@@ -85,34 +50,32 @@ impl Operation for Change {
     }
 }
 
-impl Step {
-    fn take(&self, session: &mut Session, mut entry: Entry) -> Result<Changed, Problem> {
-        let (mut made_in, mut other_format) = (None, false);
-        match self {
-            Self::Commit => drop(session.commit_change(&entry)?),
-            Self::Abort => drop(session.abort_change(&entry)?),
-            Self::Undo => drop(session.undo_change(&entry)?),
-            Self::Begin(options) => {
-                let choice = options.for_change(&entry)?;
-                let is_new = entry.pending.is_none();
-                if is_new {
-                    entry = session.begin_change(&entry, &choice.format)?;
-                }
-                other_format = entry.pending.iter().any(|it| it.recipe.format != choice.format);
-                made_in = is_new.then_some(choice);
+fn take(step: &Step, session: &mut Session, mut entry: Entry) -> Result<Changed, Problem> {
+    let (mut made_in, mut other_format) = (None, false);
+    match step {
+        Step::Commit => drop(session.commit_change(&entry)?),
+        Step::Abort => drop(session.abort_change(&entry)?),
+        Step::Undo => drop(session.undo_change(&entry)?),
+        Step::Begin(options) => {
+            let choice = options.for_change(&entry)?;
+            let is_new = entry.pending.is_none();
+            if is_new {
+                entry = session.begin_change(&entry, &choice.format)?;
             }
+            other_format = entry.pending.iter().any(|it| it.recipe.format != choice.format);
+            made_in = is_new.then_some(choice);
         }
-        let new = if matches!(self, Self::Undo) { &entry.previous } else { &entry.pending };
-        let new = new.as_ref().ok_or(Error::from(EntryProblem::NothingPending))?;
-        Ok(Changed {
-            entry: Name::of(&entry),
-            old: password(session, &entry, &entry.current)?,
-            new: password(session, &entry, new)?,
-            seen: Seen { old: digest(&entry.current), new: digest(new) },
-            made_in,
-            other_format,
-        })
     }
+    let new = if matches!(step, Step::Undo) { &entry.previous } else { &entry.pending };
+    let new = new.as_ref().ok_or(Error::from(EntryProblem::NothingPending))?;
+    Ok(Changed {
+        entry: Name::of(&entry),
+        old: password(session, &entry, &entry.current)?,
+        new: password(session, &entry, new)?,
+        seen: seen(&entry, new),
+        made_in,
+        other_format,
+    })
 }
 
 impl Operation for Conclude {
@@ -138,19 +101,11 @@ impl Operation for Conclude {
     }
 }
 
-impl From<Change> for Request {
-    fn from(operation: Change) -> Self {
-        Self::Change(operation)
-    }
+pub(super) fn seen(entry: &Entry, new: &Slot) -> Seen {
+    Seen { old: digest(&entry.current), new: digest(new) }
 }
 
-impl From<Conclude> for Request {
-    fn from(operation: Conclude) -> Self {
-        Self::Conclude(operation)
-    }
-}
-
-fn digest(slot: &Slot) -> String {
+pub(super) fn digest(slot: &Slot) -> String {
     hex::encode(
         Sha256::new_with_prefix("apgs/1 seen").chain_update(slot.random.expose()).finalize(),
     )

@@ -5,16 +5,7 @@ use apgs_protocol::format::Format;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{Name, Operation, Problem, Target, password};
-use crate::agent::Request;
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Get {
-    pub target: Target,
-    /// The format in which to make the entry, if there is none.
-    pub create: Option<Format>,
-}
+use super::{Get, Name, Operation, Problem, password};
 
 #[derive(Serialize, Deserialize)]
 pub struct Got {
@@ -49,11 +40,5 @@ impl Operation for Get {
     fn purpose(&self) -> String {
         let verb = if self.create.is_some() { "get or make" } else { "get" };
         format!("{verb} the password for {}", self.target)
-    }
-}
-
-impl From<Get> for Request {
-    fn from(operation: Get) -> Self {
-        Self::Get(operation)
     }
 }

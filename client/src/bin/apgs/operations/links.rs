@@ -1,28 +1,9 @@
 //! Giving an entry another name.
 
 use apgs::Session;
-use apgs_protocol::site::SiteName;
 use apgs_protocol::text::printable;
-use serde::{Deserialize, Serialize};
 
-use super::{Name, Operation, Problem, Target};
-use crate::agent::Request;
-
-/// Lets an entry serve `site` too, and gives the entry's name.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Alias {
-    pub target: Target,
-    pub site: SiteName,
-}
-
-/// Moves an entry or an alias to `site`, and gives its old name.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Rename {
-    pub target: Target,
-    pub site: SiteName,
-}
+use super::{Alias, Name, Operation, Problem, Rename};
 
 impl Operation for Alias {
     type Output = Name;
@@ -53,17 +34,5 @@ impl Operation for Rename {
 
     fn is_repeatable(&self) -> bool {
         false
-    }
-}
-
-impl From<Alias> for Request {
-    fn from(operation: Alias) -> Self {
-        Self::Alias(operation)
-    }
-}
-
-impl From<Rename> for Request {
-    fn from(operation: Rename) -> Self {
-        Self::Rename(operation)
     }
 }

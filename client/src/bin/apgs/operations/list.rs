@@ -7,12 +7,7 @@ use apgs_protocol::entry::{Contents, ReuseMark};
 use apgs_protocol::site::{Login, SiteName};
 use serde::{Deserialize, Serialize};
 
-use super::{Name, Operation, Problem};
-use crate::agent::Request;
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct List {}
+use super::{List, Name, Operation, Problem};
 
 #[derive(Serialize, Deserialize)]
 pub struct Listed {
@@ -66,12 +61,6 @@ impl Operation for List {
 
     fn purpose(&self) -> String {
         "list your sites and logins".into()
-    }
-}
-
-impl From<List> for Request {
-    fn from(operation: List) -> Self {
-        Self::List(operation)
     }
 }
 

@@ -35,6 +35,10 @@ pub enum Kind {
         site: SiteName,
         logins: Vec<Login>,
     },
+    Exists(Name),
+    NotPending,
+    /// The entry is no longer as the caller saw it.
+    Moved,
     Usage,
     Refused,
     Wait,
@@ -67,12 +71,23 @@ impl From<Error> for Problem {
             (Error::Entry(EntryProblem::SeveralLogins(site, logins)), _) => {
                 Kind::SeveralLogins { site: site.clone(), logins: logins.clone() }
             }
+            (Error::Entry(EntryProblem::Exists(site, login)), _) => {
+                Kind::Exists(Name { site: site.clone(), login: login.clone() })
+            }
+            (Error::Entry(EntryProblem::NothingPending), _) => Kind::NotPending,
+            (Error::Entry(EntryProblem::Moved), _) => Kind::Moved,
             (_, Some(Code::WrongPassphrase)) => Kind::WrongPassphrase,
             (_, Some(Code::NoAccount)) => Kind::NoAccount,
             (_, Some(Code::Frozen)) => Kind::Frozen,
             _ => return Failure::from(error).into(),
         };
         Self::new(kind, Failure::from(error).message)
+    }
+}
+
+impl From<apgs_core::Error> for Problem {
+    fn from(error: apgs_core::Error) -> Self {
+        Error::from(error).into()
     }
 }
 
@@ -94,9 +109,13 @@ impl From<Failure> for Problem {
 impl From<Problem> for Failure {
     fn from(Problem { kind, message, .. }: Problem) -> Self {
         let exit = match kind {
-            Kind::AlreadyUnlocked | Kind::OtherVersion | Kind::Declined | Kind::Other => {
-                Exit::Other
-            }
+            Kind::AlreadyUnlocked
+            | Kind::OtherVersion
+            | Kind::Declined
+            | Kind::Exists(_)
+            | Kind::NotPending
+            | Kind::Moved
+            | Kind::Other => Exit::Other,
             Kind::AgentLocked | Kind::SeveralLogins { .. } | Kind::Usage => Exit::Usage,
             Kind::WrongPassphrase | Kind::NoAccount | Kind::Refused => Exit::Refused,
             Kind::NoEntry => Exit::NoEntry,

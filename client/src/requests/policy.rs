@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use apgs::error::FileError;
-use apgs::{Home, files};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
+
+use crate::error::FileError;
+use crate::{Home, files};
 
 /// A misspelt field is an error, since ignoring it could leave the agent more open than meant.
 #[derive(Clone, Serialize, Deserialize)]
