@@ -46,7 +46,7 @@ async function check(kinds, stated = "") {
     const inputs = [...walk(document)].filter((it) => it instanceof HTMLInputElement);
     const forms = findForms(document, isUsable);
     const rolesOf = (input) =>
-      forms.flatMap((form) => ["username", "current", "new"].filter((it) => form[it].includes(input)));
+      ["username", "current", "new"].filter((role) => forms.some((it) => it[role].includes(input)));
     return {
       found: {
         kinds: forms.map((form) => form.kind).join(" "),
@@ -88,7 +88,7 @@ test("the form with the focus comes first", async () => {
 test("a login is found after thousands of inputs, in deep markup, with long texts", async () => {
   const long = "aA ".repeat(100_000);
   await show(`<form>${"<input name=cell>".repeat(3000)}</form>${"<div>".repeat(300)}
-    <form class="${long}" action="${long}"><h1>${long}</h1>${LOGIN}<button>${long}</button></form>`);
+    <form class="${long}" action="${long}"><h1>${long}</h1>${LOGIN}<button>${long}</button>`);
   await check("login");
 });
 
@@ -104,8 +104,9 @@ test("a page of thousands of password boxes costs a bounded number of checks", a
 
 test("the script for scoring gives the fields of every form", async () => {
   await show(`<form>${LOGIN}</form><form><input type="password" name="new" data-is="new"></form>`);
-  const found = await tab.evaluate(() =>
-    Object.entries(globalThis.detect()).map(([role, all]) => [role, ...all.map((it) => it.dataset.is)]),
-  );
+  const found = await tab.evaluate(() => {
+    const roles = Object.entries(globalThis.detect());
+    return roles.map(([role, inputs]) => [role, ...inputs.map((it) => it.dataset.is)]);
+  });
   assert.deepEqual(found, [["username", "username"], ["current", "current"], ["new", "new"]]);
 });

@@ -1,9 +1,9 @@
 // Finds the button that sends a form, and reads it.
 
-import { attributes, isRendered, tagOf, textOf } from "./dom.js";
+import { attributes, isRendered, ownTextOf, tagOf, textOf } from "./dom.js";
 import { hasAny, topicsOf } from "./words.js";
 
-/** @import { Topics } from "./words.js" */
+/** @import { Topic, Topics } from "./words.js" */
 
 /**
  * @typedef {object} Button
@@ -12,6 +12,12 @@ import { hasAny, topicsOf } from "./words.js";
  * @property {Topics} named
  * @property {number} rank How surely it sends the form.
  */
+
+/** @type {Topic[]} */
+const ACTIONS = ["login", "signup", "create", "change", "next", "search", "newsletter"];
+
+/** The rank of a submit button whose caption names an action. */
+export const SURE_RANK = 5;
 
 /** Anything with more text is a card or a panel. */
 const MAX_CAPTION = 50;
@@ -37,11 +43,20 @@ export function mainButton(elements, start, end, onlyRendered) {
     const said = shown.size ? shown : named;
     if (hasAny(said, "forgot", "show", "hasAccount", "noAccount", "remember")) continue;
     if (said.has("provider") && !hasAny(said, "username", "email", "password")) continue;
-    const acts = hasAny(said, "login", "signup", "create", "change", "next", "search", "newsletter");
-    const rank = markup + (acts ? 2 : -2);
+    if (markup < 3 && followsQuestion(elements[start + offset - 1])) continue;
+    const rank = markup + (hasAny(said, ...ACTIONS) ? 2 : -2);
     if (rank > (best?.rank ?? 0)) best = { at: start + offset, shown, named, rank };
   }
   return best;
+}
+
+/**
+ * A button right after "Already have an account?" leads to the other form.
+ * @param {Element | undefined} previous The element before the button.
+ */
+function followsQuestion(previous) {
+  if (!previous || /^(a|button)$/.test(tagOf(previous))) return false;
+  return hasAny(topicsOf(ownTextOf(previous)), "hasAccount", "noAccount");
 }
 
 /**

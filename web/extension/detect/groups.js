@@ -2,7 +2,7 @@
 //
 // A <form> is only a start: many pages have none, and some put one around everything.
 
-import { mainButton } from "./buttons.js";
+import { SURE_RANK, mainButton } from "./buttons.js";
 import { ancestorsOf } from "./dom.js";
 import { describe, isDecoy, isMaskedPassword } from "./field.js";
 import { hasAny } from "./words.js";
@@ -79,14 +79,15 @@ function endsBefore(part, next, rest, page) {
   const said = button && (button.shown.size ? button.shown : button.named);
   if (said && hasAny(said, "login", "signup", "newsletter")) return true;
   if (said?.has("search") && part.length === 1) return true;
-  if (button && button.rank >= 5 && passwords.length) return true;
+  if (button && button.rank === SURE_RANK && passwords.length) return true;
 
   // A name and a password, and then another name and password.
   const following = rest.find(isMaskedPassword);
   if (!passwords.length || !following || !isMaskedPassword(last)) return false;
   const belongs = [last, following].some(({ topics }) => topics.has("current"));
   const repeats = hasAny(following.topics, "repeat", "pin", "new");
-  return hasAny(next.topics, "username", "email") && !isMaskedPassword(next) && !belongs && !repeats;
+  const isName = hasAny(next.topics, "username", "email") && !isMaskedPassword(next);
+  return isName && !belongs && !repeats;
 }
 
 /**

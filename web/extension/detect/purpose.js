@@ -7,6 +7,9 @@ import { hasAny } from "./words.js";
 /** @import { Surroundings } from "./surroundings.js" */
 /** @import { Topics } from "./words.js" */
 
+/** Without evidence, a lone password is a login's, and a lone e-mail address is no login's. */
+const PRIOR = { newPassword: -0.5, firstStep: -2.25 };
+
 /**
  * Above 0, a form's password is a new one; otherwise the user already has it.
  * @param {Field} password
@@ -18,7 +21,10 @@ export function newPasswordEvidence(password, others, around) {
   const { button, heading, text } = around;
   const questions = others.filter((field) => usernameEvidence(field) > 0);
   return (
+    PRIOR.newPassword +
     signupEvidence(around) +
+    1.5 * lean(named) +
+    2 * Math.min(2, others.filter(isPersonal).length) +
     weigh([
       // Logins often claim "new-password", to keep browsers from filling them.
       [2, autocomplete.includes("new-password")],
@@ -28,18 +34,16 @@ export function newPasswordEvidence(password, others, around) {
       [2, named.has("new")],
       [-6, shown.has("current")],
       [-3, named.has("current")],
-      [1.5 * lean(named), true],
       [3, shown.has("rules")],
-      [2, text.has("rules") && !shown.has("rules")],
+      [2, around.rules > 0 && !shown.has("rules")],
+      [1.5, around.rules > 2],
       [-3, text.has("forgot")],
       [-1.5, text.has("remember")],
       [1, text.has("terms")],
       [3, [button, heading].some((it) => hasAny(it, "change", "new") && it.has("password"))],
-      [2 * Math.min(2, others.filter(isPersonal).length), true],
       [1, questions.length > 1],
       [2, questions.some((it) => it.shown.has("new") && it.shown.has("username"))],
       [1, questions.some((it) => it.shown.has("repeat"))],
-      [-0.5, true],
     ])
   );
 }
@@ -54,7 +58,9 @@ export function firstStepEvidence(name, fields, around) {
   const { button, buttonName, heading, container, action, text } = around;
   const signs = [button, buttonName, heading, container, action];
   return (
-    -signupEvidence(around) +
+    PRIOR.firstStep -
+    signupEvidence(around) -
+    3 * fields.filter((it) => it.rendered && isPersonal(it)).length +
     weigh([
       [4, name.autocomplete.includes("username") || name.autocomplete.includes("webauthn")],
       [2, name.shown.has("username")],
@@ -70,8 +76,6 @@ export function firstStepEvidence(name, fields, around) {
       [-2, hasAny(text, "newsletter", "other")],
       [-3, [name.topics, heading, container].some((it) => it.has("order"))],
       [-4, around.hasTextarea],
-      [-3 * fields.filter((it) => it.rendered && isPersonal(it)).length, true],
-      [-2.25, true],
     ])
   );
 }

@@ -18,6 +18,7 @@ import { hasAny, topicsOf } from "./words.js";
  * @property {Topics} container The names of the form, or of the elements around it.
  * @property {Topics} action
  * @property {Topics} text All other text in the form, and just after it.
+ * @property {number} rules How many lines of that text state rules for a password.
  * @property {Topics} title
  * @property {Topics} address
  * @property {boolean} hasTextarea
@@ -62,7 +63,8 @@ export function surroundingsOf(group, anchor, { elements }) {
   const texts = body
     .map((element) => ({ element, text: smallPrintOf(element) }))
     .filter(({ element, text }) => text && counts(element))
-    .slice(0, MAX_TEXTS);
+    .slice(0, MAX_TEXTS)
+    .map(({ text }) => topicsOf(text));
 
   const headings = before.filter((it) => isHeading(it) && counts(it)).slice(-3).reverse();
   const containers = group.form ? [group.form] : [];
@@ -75,7 +77,8 @@ export function surroundingsOf(group, anchor, { elements }) {
       containers.map((it) => attributes(it, "id", "name", "aria-label", "class")),
     ),
     action: topicsOf(group.form ? pathOf(attributes(group.form, "action")) : ""),
-    text: new Set(texts.flatMap(({ text }) => [...topicsOf(text)])),
+    text: new Set(texts.flatMap((topics) => [...topics])),
+    rules: texts.filter((topics) => topics.has("rules")).length,
     title: topicsOf(titleOf(anchor.input.ownerDocument)),
     address: topicsOf(pathOf(location.pathname + location.hash.replace("#", "/"))),
     hasTextarea: elements.slice(first, Math.min(end, first + REACH)).some(isMessageBox),
