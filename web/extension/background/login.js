@@ -1,0 +1,95 @@
+// Logging in: the name, the password, or the one-time code, whichever the page asks for.
+
+import { Failure } from "../failure.js";
+import { sameName } from "../name.js";
+import { askHost } from "./host.js";
+import { chosen } from "./recent.js";
+
+/** @typedef {import("./visit.js").Visit} Visit */
+/** @typedef {import("./host.js").Name} Name */
+/** @typedef {import("./host.js").Match} Match */
+/** @typedef {{ site: import("./host.js").Site, matches: Match[], password?: string | null }} Found */
+
+/**
+ * Does what the shortcut promises, unless the user has to choose or to answer.
+ * @param {Visit} visit
+ * @returns {Promise<boolean>} whether it filled something
+ */
+export async function logIn(visit) {
+  const { purpose } = visit;
+  const form = visit.formForLogin;
+  if (purpose !== "login" && purpose !== "username" && purpose !== "code") return false;
+  const { page } = visit.forFilling;
+  /** @type {Found} */
+  const found = await askHost(purpose === "login" ? "login" : "matches", { page });
+  const match = obviousMatch(visit, found.matches);
+  if (!match || found.site.questions.length > 0) return false;
+
+  if (purpose === "code") {
+    if (match.has_code === false) return false;
+    await fillCode(visit, match.entry);
+  } else if (purpose === "login" && match.pending) {
+    // Only the user knows which of the two passwords the site has.
+    return false;
+  } else if (form && found.password) {
+    await fillWith(visit, match.entry, found.password);
+  } else {
+    await fillLogin(visit, match.entry);
+  }
+  return true;
+}
+
+/**
+ * The only match, the one that the page names, or the one chosen in an earlier step.
+ * @param {Visit} visit
+ * @param {Match[]} matches
+ */
+export function obviousMatch(visit, matches) {
+  if (matches.length === 1) return matches[0];
+  const form = visit.purpose === "code" ? undefined : visit.form();
+  const stated = form?.username.toLowerCase();
+  const named = matches.filter(({ entry }) => stated && entry.login.toLowerCase() === stated);
+  if (named.length === 1) return named[0];
+  if (form?.asksUsername && named.length === 0) return undefined;
+  return matches.find(({ entry }) => sameName(entry, chosen.get(visit.tabId)));
+}
+
+/**
+ * @param {Visit} visit
+ * @param {Name} entry
+ */
+export async function fillLogin(visit, entry) {
+  const request = visit.forFilling;
+  if (visit.formForLogin?.kind !== "username") {
+    return fillWith(visit, entry, (await askHost("password", { entry, ...request })).password);
+  }
+  // A first step needs no password, so the host is not asked for one. These are its checks.
+  /** @type {Found} */
+  const { site, matches } = await askHost("matches", { page: request.page });
+  if (!matches.some((it) => sameName(it.entry, entry))) throw new Failure({ kind: "other_site" });
+  if (site.questions.length && !request.confirmed) throw new Failure({ kind: "needs_confirming" });
+  if (!entry.login) throw new Failure({ kind: "no_login" });
+  return fillWith(visit, entry, undefined);
+}
+
+/**
+ * @param {Visit} visit
+ * @param {Name} entry
+ */
+export async function fillCode(visit, entry) {
+  await visit.fillCode((await askHost("code", { entry, ...visit.forFilling })).code);
+}
+
+/**
+ * @param {Visit} visit
+ * @param {Name} entry
+ * @param {string | undefined} password
+ */
+export async function fillWith(visit, entry, password) {
+  const form = visit.formForLogin;
+  if (!form) throw new Failure({ kind: "field_gone" });
+  // A sign-up that failed for some other reason wants the same password again.
+  const role = form.kind === "signup" ? "new" : "current";
+  await visit.fill(form, { username: entry.login, [role]: password });
+  chosen.set(visit.tabId, entry);
+}

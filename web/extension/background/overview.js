@@ -1,0 +1,84 @@
+// What the popup is told about its tab when it opens. It holds no password.
+
+import { dataOf } from "../failure.js";
+import { sameName } from "../name.js";
+import { askHost } from "./host.js";
+import { obviousMatch } from "./login.js";
+import { chosen, created, unseenFailure } from "./recent.js";
+
+/** @typedef {import("./visit.js").Visit} Visit */
+/** @typedef {import("./host.js").Site} Site */
+/** @typedef {import("./host.js").Match} Match */
+/** @typedef {import("../failure.js").FailureData} FailureData */
+/** @typedef {Awaited<ReturnType<typeof overviewOf>>} Overview */
+
+const MOST_FRAMES = 3;
+
+/**
+ * @param {Visit} visit
+ * @param {boolean} isUnlocking while it is, the host answers nothing else
+ */
+export async function overviewOf(visit, isUnlocking) {
+  /** @type {Site | null} */
+  let site = null;
+  /** @type {Match[]} */
+  let matches = [];
+  /** @type {Awaited<ReturnType<typeof closedFramesOf>>} */
+  let closedFrames = [];
+  /** @type {FailureData | null} What keeps the popup from doing anything else. */
+  let obstacle = isUnlocking ? { kind: "unlocking" } : null;
+  try {
+    if (!obstacle) {
+      const status = await askHost("status", { page: visit.page });
+      site = status.site;
+      if (status.state !== "unlocked") obstacle = { kind: status.state };
+    }
+    if (!obstacle && site) {
+      ({ matches } = await askHost("matches", { page: visit.page }));
+      if (visit.purpose === "none") closedFrames = await closedFramesOf(visit);
+    }
+  } catch (error) {
+    obstacle = dataOf(error);
+  }
+
+  const last = created.get(visit.tabId)?.entry;
+  return {
+    site,
+    matches,
+    obstacle,
+    closedFrames,
+    failure: unseenFailure.take(visit.tabId) ?? null,
+    purpose: visit.purpose,
+    loginForm: visit.formForLogin ?? null,
+    newPasswordForm: visit.formForNewPassword ?? null,
+    typedForm: visit.formWithTypedPassword ?? null,
+    hasCodeField: visit.hasCodeField,
+    hasSandbox: visit.hasSandbox,
+    likeliest: obviousMatch(visit, matches)?.entry ?? chosen.get(visit.tabId) ?? null,
+    justCreated: matches.find(({ entry }) => sameName(entry, last))?.entry ?? null,
+  };
+}
+
+/**
+ * The frames that the user could let the extension into, the likeliest first.
+ * @param {Visit} visit
+ */
+async function closedFramesOf(visit) {
+  const frames = [...visit.closedFrames].sort((a, b) => Number(b.focused) - Number(a.focused));
+  const origins = [...new Set(frames.map((it) => it.claimedOrigin))].slice(0, 4 * MOST_FRAMES);
+  const offers = [];
+  for (const url of origins) {
+    const { protocol, hostname } = new URL(url);
+    // The page wrote this name, and a `*` in it would ask for every site.
+    if (!/^([a-z0-9_.-]+|\[[0-9a-f:]+\])$/.test(hostname)) continue;
+    const pattern = `${protocol}//${hostname}/*`;
+    // Such a frame has moved on to some other origin, which there is no way to learn.
+    if (await chrome.permissions.contains({ origins: [pattern] })) continue;
+    /** @type {{ site: Site | null }} */
+    const { site } = await askHost("status", { page: { ...visit.page, url } });
+    if (site) offers.push({ pattern, hostname, isForeign: site.questions.includes("cross_site") });
+  }
+  const cursorFirst = frames[0]?.focused ? offers.splice(0, 1) : [];
+  offers.sort((a, b) => Number(a.isForeign) - Number(b.isForeign));
+  return [...cursorFirst, ...offers].slice(0, MOST_FRAMES);
+}

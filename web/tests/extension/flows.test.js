@@ -1,0 +1,236 @@
+// What a user does with the extension, in both browsers, against the real host, agent and daemon.
+
+import assert from "node:assert/strict";
+import { after, before, describe, test } from "node:test";
+
+import { eventually } from "../support/programs.js";
+import { changeForm, frame, LOGIN, PASSWORD, signUpForm, USERNAME } from "./sites.js";
+import { DRIVERS, User } from "./user.js";
+
+const MINA = { user: "mina@mail.example", password: "shop's \"old\" password" };
+const LOGINS = [
+  ["shop.example", MINA.user, MINA.password],
+  ["mail.example", "home", "password of home"],
+  ["mail.example", "work", "password of work"],
+  ["bank.example", "mina", "first at the bank"],
+  ["club.example", "mina", "first at the club"],
+];
+
+/** Like React, it sees the page's own writes, and takes an event only for a value that it missed. */
+const CONTROLLED = `<script>
+  window.state = {};
+  const native = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
+  for (const input of document.querySelectorAll("input")) {
+    let known = "";
+    Object.defineProperty(input, "value", {
+      get: () => native.get.call(input),
+      set: (value) => native.set.call(input, (known = value)),
+    });
+    document.addEventListener("input", ({ target }) => {
+      if (target === input && input.value !== known) state[input.id] = known = input.value;
+    });
+  }
+  document.forms[0].onsubmit = () => !(state.submitted = true);
+</script>`;
+
+for (const Driver of DRIVERS) {
+  describe(Driver.title, () => {
+    const user = new User();
+    before(() => user.start(Driver, LOGINS));
+    after(() => user.stop());
+
+    async function logsIn(host, body) {
+      await user.visit(host, body);
+      await user.browser.pressShortcut();
+      assert.deepEqual(await user.filled("password"), MINA);
+    }
+
+    test("one keystroke fills the only login, as if typed, and submits nothing", async () => {
+      await logsIn("www.shop.example", LOGIN.replace("<input id=\"p", '<input maxlength="8" id="p') + CONTROLLED);
+      const [state, attribute, cursor] = await user.browser.evaluate(() => [
+        window.state,
+        document.getElementById("password").getAttribute("value"),
+        document.activeElement.id,
+      ]);
+      assert.deepEqual({ state, attribute, cursor }, { state: MINA, attribute: null, cursor: "password" });
+      assert.equal(await user.browser.hasPopup(), false);
+    });
+
+    test("fields are filled in a closed shadow root, a frame, and below the fold", async () => {
+      await logsIn(
+        "shop.example",
+        `<div id="host"></div><script>
+          roots.push(host.attachShadow({ mode: "closed" }));
+          roots[1].innerHTML = ${JSON.stringify(LOGIN)};
+        </script>`,
+      );
+      await logsIn("shop.example", frame(user.sites.page("shop.example", LOGIN)));
+      await logsIn("shop.example", `<div style="height: 3000px"></div>${LOGIN}`);
+    });
+
+    test("a page that draws its fields anew after each change is filled", async () => {
+      const redraw = `<script>
+        user.oninput = () => password.replaceWith(password.cloneNode());
+      </script>`;
+      await logsIn("shop.example", LOGIN + redraw);
+    });
+
+    test("a frame on another host of the site is filled, after one permission", async () => {
+      const page = frame(user.sites.page("login.shop.example", LOGIN));
+      await user.browser.willAllow("login.shop.example");
+      await user.visit("www.shop.example", page);
+      await user.browser.pressShortcut();
+      await user.press("Allow login.shop.example");
+      assert.deepEqual(await user.filled("password"), MINA);
+      await logsIn("www.shop.example", page);
+    });
+
+    test("with two logins the popup asks, and the second step remembers the answer", async () => {
+      await user.visit("mail.example", `<form>${USERNAME}<button>Next</button></form>`);
+      await user.browser.pressShortcut();
+      await user.press("work");
+      assert.deepEqual(await user.filled("user"), { user: "work" });
+
+      await user.visit("login.mail.example", `<form>${PASSWORD}<button>Log in</button></form>`);
+      await user.browser.pressShortcut();
+      assert.deepEqual(await user.filled("password"), { password: "password of work" });
+    });
+
+    test("a name that is typed in the page picks its login", async () => {
+      await user.visit("mail.example", LOGIN);
+      await user.typeInPage("user", "home");
+      await user.browser.pressShortcut();
+      assert.equal((await user.filled("password")).password, "password of home");
+    });
+
+    test("the unlock and the login go on after pinentry has closed the popup", async () => {
+      await user.visit("shop.example", LOGIN);
+      await user.openPopup();
+      await user.press("Lock");
+      await user.screen("locked");
+      assert.equal(JSON.parse((await user.computer.run(["status", "--json"])).stdout).unlocked, false);
+
+      await user.browser.closePopup();
+      await user.browser.pressShortcut();
+      await user.press("Unlock and log in");
+      const dialog = await user.pinentry.dialog();
+      await user.browser.closePopup();
+      dialog.type();
+      assert.deepEqual(await user.filled("password"), MINA);
+    });
+
+    test("a sign-up follows the field's rules, and can be made again more tightly", async () => {
+      const rules = `maxlength="20" passwordrules="required: digit; required: [#]; allowed: lower"`;
+      await user.visit("join.new.example", signUpForm(rules));
+      await user.typeInPage("user", "mina");
+      await user.browser.pressShortcut();
+      await user.press("Create a password");
+      await user.press("Create and fill");
+      await user.screen("created");
+      const first = await user.apgs("get", "new.example", "--login", "mina", "--exact");
+      assert.match(first, /^(?=.*#)(?=.*\d)[a-z\d#]{20}$/);
+      assert.deepEqual(await user.values(), { user: "mina", new: first, again: first });
+
+      await user.openPopup();
+      await user.press("The site refused");
+      await user.press("Make another");
+      await user.screen("created");
+      const second = await user.apgs("get", "new.example");
+      assert.match(second, /^[a-z\d#]{16}$/);
+      assert.deepEqual(await user.values(), { user: "mina", new: second, again: second });
+    });
+
+    test("a change waits for the user's answer, and a refused one is made again", async () => {
+      await user.visit("bank.example", changeForm());
+      await user.browser.pressShortcut();
+      await user.press("Change");
+      await user.screen("pending");
+      const first = await user.values();
+      assert.deepEqual(first, { password: "first at the bank", new: first.new, again: first.new });
+      assert.equal(await user.apgs("get", "bank.example"), "first at the bank");
+
+      await user.visit("bank.example", changeForm());
+      assert.equal(await user.browser.badge(), "?");
+      await user.openPopup("pending");
+      await user.press("No, make another");
+      await user.screen("refused");
+      await user.type("[name=noSymbols]", true);
+      await user.press("Make another");
+      const second = await user.filled("again");
+      assert.equal(second.password, "first at the bank");
+      assert.match(second.new, /^[A-Za-z\d]{16}$/);
+
+      await user.visit("bank.example", "Your password is changed.");
+      await user.openPopup("pending");
+      await user.press("Yes, use the new one");
+      await user.screen("home");
+      assert.equal(await user.apgs("get", "bank.example"), second.new);
+      assert.equal(await user.browser.badge(), "");
+    });
+
+    test("a pending change survives the browser, lets both be tried, and can be dropped", async () => {
+      await user.visit("club.example", changeForm());
+      await user.openPopup();
+      await user.press("Change");
+      const made = (await user.filled("again")).new;
+      await user.browser.close();
+      await user.launch(Driver);
+
+      await user.visit("club.example", LOGIN);
+      await user.browser.pressShortcut();
+      await user.press("Fill the new");
+      assert.equal((await user.filled("password")).password, made);
+
+      await user.visit("shop.example", LOGIN);
+      await user.openPopup();
+      await user.press("Finish the change at club.example");
+      await user.press("No, keep the old one");
+      assert.match(await user.read("#status:not(:empty)"), /old password stays/);
+      await user.visit("club.example", LOGIN);
+      await user.browser.pressShortcut();
+      assert.equal((await user.filled("password")).password, "first at the club");
+    });
+
+    test("a password is kept from the page, and replaced only after a question", async () => {
+      await user.visit("www.old.example", LOGIN);
+      await user.typeInPage("user", "미나");
+      await user.typeInPage("password", " typed in the page ");
+      await user.openPopup();
+      await user.press("Keep a password");
+      await user.press("Keep it");
+      await user.screen("home");
+      assert.equal(await user.apgs("get", "old.example", "--login", "미나"), " typed in the page ");
+
+      await user.press("Keep a password");
+      await user.screen("keep");
+      await user.type("[name=password]", "typed in the popup");
+      await user.press("Keep it");
+      await user.screen("replace");
+      assert.equal(await user.apgs("get", "old.example"), " typed in the page ");
+      await user.press("Replace it");
+      await user.screen("home");
+      assert.equal(await user.apgs("get", "old.example"), "typed in the popup");
+    });
+
+    test("any entry is found and copied, also where the host has no clipboard", async () => {
+      await user.visit("shop.example", LOGIN);
+      await user.openPopup();
+      await user.type("#search", "mail wor");
+      await user.press("Copy the password of work");
+      assert.match(await user.read("#status:not(:empty)"), /stays on the clipboard/);
+      assert.equal(await user.browser.clipboard(), "password of work");
+    });
+
+    test("with the server away the popup says so, and tries again", async () => {
+      await user.visit("shop.example", LOGIN);
+      await user.daemon.stop();
+      await user.browser.pressShortcut();
+      assert.match(await user.screen("unreachable"), /apgs doctor/);
+      await user.daemon.resume();
+      await user.press("Try again");
+      await user.press(MINA.user);
+      assert.deepEqual(await user.filled("password"), MINA);
+      await eventually("the popup to close", async () => !(await user.browser.hasPopup()));
+    });
+  });
+}
