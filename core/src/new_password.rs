@@ -127,14 +127,14 @@ fn combine(
         _ => (None, None, ""),
     };
     let printable = || ' '..='~';
-    let symbols = || printable().filter(char::is_ascii_punctuation);
     let mut exclude = [base_exclude, tighter.exclude.as_deref().unwrap_or_default()].concat();
-    if tighter.no_symbols == Some(true) {
-        exclude.extend(symbols());
-    }
+    let no_symbols = tighter.no_symbols == Some(true)
+        || printable().filter(char::is_ascii_punctuation).all(|it| exclude.contains(it));
+    // The space goes too, or it would be left to meet a requirement for a symbol.
+    exclude.extend(printable().filter(|it| no_symbols && !it.is_ascii_alphanumeric()));
     let site_rules = base_rules.filter(|rules| ![WITH_SYMBOLS, WITHOUT_SYMBOLS].contains(rules));
     let text = match (site_rules, page_rules) {
-        (None, None) if symbols().all(|it| exclude.contains(it)) => WITHOUT_SYMBOLS.to_owned(),
+        (None, None) if no_symbols => WITHOUT_SYMBOLS.to_owned(),
         (None, None) => base_rules.unwrap_or(WITH_SYMBOLS).to_owned(),
         (Some(rules), None) | (None, Some(rules)) => rules.to_owned(),
         // An earlier password has taken them in already.

@@ -17,8 +17,10 @@ macro_rules! targets {
     };
 }
 
+mod agent;
 mod audit;
 mod backups;
+mod browser;
 mod card;
 mod imports;
 mod journals;
@@ -27,7 +29,7 @@ mod requests;
 mod rules;
 mod sites;
 
-targets!(audit, backups, card, imports, journals, records, requests, rules, sites);
+targets!(agent, audit, backups, browser, card, imports, journals, records, requests, rules, sites);
 
 /// A seed whose first byte chooses among a target's parsers.
 fn tagged(tag: u8, bytes: impl AsRef<[u8]>) -> Vec<u8> {

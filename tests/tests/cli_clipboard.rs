@@ -1,8 +1,10 @@
 //! `--copy` on a real X server.
 
+use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 
+use apgs_tests::agent::Agent;
 use apgs_tests::daemon::Daemon;
 use apgs_tests::eventually;
 use apgs_tests::phone::{PASSPHRASE, Phone, Run};
@@ -116,4 +118,19 @@ fn a_change_copies_the_old_password_and_then_the_new_and_shows_neither() {
     assert_eq!(script(""), phone.json("change example.com")["new"]);
     assert_eq!(script("--abort"), new);
     assert_eq!(script("--undo"), old);
+}
+
+#[test]
+fn the_browser_host_copies_a_password_without_handing_it_to_the_browser() {
+    let (daemon, desktop) = (Daemon::start(), Desktop::start());
+    let phone = Phone::registered(&daemon);
+    let password = phone.ok("get example.com --create");
+    let agent = Agent::unlocked(&phone, "");
+    let request = br#"{"op":"copy","entry":{"site":"example.com","login":""},"what":"password"}"#;
+    phone.write("request", [&(request.len() as u32).to_ne_bytes()[..], request].concat());
+    let mut host = agent.command("/org.apgs.browser.json browser@apgs.invalid");
+    host.env("DISPLAY", &desktop.display).stdin(File::open(phone.path("request")).unwrap());
+    let reply = Run::of(&mut host).ok();
+    assert_eq!(&reply[4..], r#"{"id":null,"ok":{"seconds":45},"warnings":[]}"#);
+    assert_eq!(desktop.paste("UTF8_STRING"), password);
 }
