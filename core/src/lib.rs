@@ -7,11 +7,13 @@
 #![warn(missing_docs, clippy::unwrap_used, clippy::panic)]
 #![deny(clippy::disallowed_types, clippy::disallowed_methods, clippy::disallowed_macros)]
 
+pub mod attachment;
 mod card;
 pub mod error;
 mod keyring;
 mod kit;
 pub mod new_password;
+pub mod otp;
 pub mod page;
 mod parents;
 pub mod registration;
@@ -39,8 +41,8 @@ pub use self::runtime::Runtime;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{
-    Batch, Found, History, Keeping, Notice, Query, Role, Safeguards, Session, Survey, Unreadable,
-    Version,
+    Batch, Found, History, Holder, Keeping, Notice, Query, Role, Safeguards, Session, Shortfall,
+    Survey, Unreadable, Version,
 };
 pub use self::settings::Settings;
 pub use self::store::{JournalStore, KeysLock, Setup, Store};

@@ -18,7 +18,7 @@ pub struct Envelope<R> {
 }
 
 macro_rules! requests {
-    ($($operation:ident),* $(,)?) => {
+    ($($name:ident($operation:ident)),* $(,)?) => {
         #[derive(Serialize, Deserialize)]
         #[serde(rename_all = "snake_case")]
         pub enum Request {
@@ -26,20 +26,34 @@ macro_rules! requests {
             Lock,
             Status,
             Unlock(Unlock),
-            $($operation($operation),)*
+            $($name($operation),)*
         }
 
         $(impl From<$operation> for Request {
             fn from(operation: $operation) -> Self {
-                Self::$operation(operation)
+                Self::$name(operation)
             }
         })*
     };
 }
 
 requests! {
-    Get, List, Change, Conclude, Alias, Rename,
-    Matches, LogIn, Create, CreateAgain, Keep, ChangeInForm,
+    Get(Get),
+    List(List),
+    Change(Change),
+    Conclude(Conclude),
+    Alias(Alias),
+    Rename(Rename),
+    Otp(GetCode),
+    Note(GetNote),
+    Attach(Attach),
+    Detach(Detach),
+    Matches(Matches),
+    LogIn(LogIn),
+    Create(Create),
+    CreateAgain(CreateAgain),
+    Keep(Keep),
+    ChangeInForm(ChangeInForm),
 }
 
 #[derive(Serialize, Deserialize)]

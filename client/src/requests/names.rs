@@ -3,6 +3,7 @@
 use std::fmt;
 
 use apgs_core::Query;
+use apgs_core::attachment::Attachment;
 use apgs_core::wording::entry_name;
 use apgs_protocol::entry::Entry;
 use apgs_protocol::site::{Login, SiteName};
@@ -49,6 +50,10 @@ impl fmt::Display for Target {
 impl Name {
     pub fn of(entry: &Entry) -> Self {
         Self { site: entry.site.clone(), login: entry.login.clone() }
+    }
+
+    pub fn holding(attachment: &Attachment) -> Self {
+        Self { site: attachment.site.clone(), login: attachment.login.clone() }
     }
 }
 

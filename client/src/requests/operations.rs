@@ -1,5 +1,6 @@
 //! The operations that the agent can be asked to run on the account.
 
+use apgs_core::attachment::Kind;
 use apgs_core::new_password::{Concern, Field, Tighter};
 use apgs_protocol::format::Format;
 use apgs_protocol::site::SiteName;
@@ -84,12 +85,41 @@ pub struct Alias {
     pub site: SiteName,
 }
 
-/// Moves an entry or an alias to `site`, and gives its old name.
+/// Moves an entry, an alias or a secure note to `site`, and gives its old name.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rename {
     pub target: Target,
     pub site: SiteName,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GetCode {
+    pub target: Target,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GetNote {
+    pub target: Target,
+}
+
+/// Stores a note or a seed.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Attach {
+    pub target: Target,
+    pub kind: Kind,
+    pub text: Zeroizing<String>,
+}
+
+/// Removes a note or a seed, and gives the name that had it.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Detach {
+    pub target: Target,
+    pub kind: Kind,
 }
 
 /// Lists the entries that serve a site.

@@ -28,7 +28,7 @@ impl Session {
     /// An entry that can't be opened is an error only if there is no other.
     pub fn logins(&mut self, site: &SiteName) -> Result<Vec<Found>, Error> {
         let sites = with_parents(site);
-        let by_site = match self.look_up(&sites, None) {
+        let by_site = match self.open_by_site(&sites, None) {
             Err(error) if error.code() == Some(Code::Damaged) && sites.len() > 1 => {
                 self.nearest(&sites, None)?.into_iter().collect()
             }

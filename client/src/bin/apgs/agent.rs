@@ -15,4 +15,4 @@ mod unlocked;
 pub use apgs::requests::agent::Request;
 pub use apgs::requests::policy::{Event, Policy};
 
-pub use self::message::Status;
+pub use self::message::{MAX_TEXT_LEN, Status};

@@ -2,6 +2,7 @@
 
 mod account;
 mod alias;
+mod attachment;
 mod browser;
 mod change;
 mod derive;
@@ -14,9 +15,12 @@ mod git_credential;
 mod history;
 mod import;
 mod list;
+mod note;
+mod otp;
 mod passphrase;
 mod purge;
 mod questions;
+mod reattach;
 mod recover;
 mod register;
 mod rekey;
@@ -39,6 +43,8 @@ use crate::output::Output;
 pub enum Command {
     Register(register::Register),
     Get(get::Get),
+    Otp(otp::Otp),
+    Note(note::Note),
     Change(change::Change),
     List(list::List),
     Unlock(unlock::Unlock),
@@ -48,6 +54,7 @@ pub enum Command {
     Remove(remove::Remove),
     Alias(alias::Alias),
     Rename(rename::Rename),
+    Reattach(reattach::Reattach),
     Rules(rules::Rules),
     Import(import::Import),
     Export(export::Export),
@@ -82,6 +89,8 @@ impl Command {
         match self {
             Self::Register(command) => command.run(),
             Self::Get(command) => command.run(output),
+            Self::Otp(command) => command.run(output),
+            Self::Note(command) => command.run(output),
             Self::Change(command) => command.run(output),
             Self::List(command) => command.run(output),
             Self::Unlock(command) => command.run(output),
@@ -91,6 +100,7 @@ impl Command {
             Self::Remove(command) => command.run(),
             Self::Alias(command) => command.run(),
             Self::Rename(command) => command.run(),
+            Self::Reattach(command) => command.run(output),
             Self::Rules(command) => command.run(output),
             Self::Import(command) => command.run(output),
             Self::Export(command) => command.run(),

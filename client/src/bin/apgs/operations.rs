@@ -1,6 +1,7 @@
 //! The daily operations on an account. Each runs alike in the agent and in a command that has
 //! opened the account itself. Its output holds at most one entry's passwords, and no key or R.
 
+mod attachments;
 mod change;
 mod change_in_form;
 mod create;
@@ -18,11 +19,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use zeroize::Zeroizing;
 
+pub use self::attachments::{Attached, GotCode, GotNote};
 pub use self::change::Changed;
 pub use self::change_in_form::FormChange;
 pub use self::create::{Created, Kept};
 pub use self::get::Got;
-pub use self::list::{Listed, Row};
+pub use self::list::{Listed, Row, Unattached};
 pub use self::matches::Match;
 pub use self::problem::{Kind, Problem};
 use crate::agent::Request;

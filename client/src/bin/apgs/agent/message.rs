@@ -8,6 +8,8 @@ use super::Event;
 use crate::operations::Problem;
 use crate::warning::Warning;
 
+/// The longest note that leaves a request room for its names, as JSON.
+pub const MAX_TEXT_LEN: usize = MAX_REQUEST_LEN - (16 << 10);
 /// Room for the names of the largest account.
 pub const MAX_REPLY_LEN: usize = 16 << 20;
 

@@ -169,7 +169,7 @@ impl From<Problem> for HostError {
             Kind::WrongPassphrase => ErrorKind::WrongPassphrase,
             Kind::NoAccount => ErrorKind::NoAccount,
             Kind::Frozen => ErrorKind::Frozen,
-            Kind::NoEntry => ErrorKind::NoEntry,
+            Kind::NoEntry | Kind::NoAttachment => ErrorKind::NoEntry,
             Kind::Exists(entry) => ErrorKind::Exists { entry },
             Kind::NotPending => ErrorKind::NotPending,
             Kind::Moved => ErrorKind::Moved,
