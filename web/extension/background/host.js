@@ -68,3 +68,13 @@ export function connectHost() {
 export function askHost(op, fields = {}) {
   return connectHost().ask({ op, ...fields });
 }
+
+/**
+ * The unlock that is going on, if any. Until its dialog is answered, the host answers nothing else.
+ * @type {Promise<unknown> | undefined}
+ */
+export let unlocking;
+
+export function unlock() {
+  return (unlocking ??= askHost("unlock").finally(() => (unlocking = undefined)));
+}

@@ -3,7 +3,7 @@
 import { Failure } from "../failure.js";
 import { sameName } from "../name.js";
 import { askHost } from "./host.js";
-import { chosen } from "./recent.js";
+import { chosen, unseenMatches } from "./recent.js";
 
 /** @typedef {import("./visit.js").Visit} Visit */
 /** @typedef {import("./host.js").Name} Name */
@@ -17,25 +17,22 @@ import { chosen } from "./recent.js";
  */
 export async function logIn(visit) {
   const { purpose } = visit;
-  const form = visit.formForLogin;
   if (purpose !== "login" && purpose !== "username" && purpose !== "code") return false;
   const { page } = visit.forFilling;
   /** @type {Found} */
   const found = await askHost(purpose === "login" ? "login" : "matches", { page });
   const match = obviousMatch(visit, found.matches);
-  if (!match || found.site.questions.length > 0) return false;
-
-  if (purpose === "code") {
-    if (match.has_code === false) return false;
-    await fillCode(visit, match.entry);
-  } else if (purpose === "login" && match.pending) {
-    // Only the user knows which of the two passwords the site has.
+  // While a change is pending, only the user knows which password the site has.
+  const isUnsure = purpose === "code" ? match?.has_code === false : purpose === "login" && match?.pending;
+  if (!match || isUnsure || found.site.questions.length > 0) {
+    unseenMatches.set(visit.tabId, { url: page?.url, matches: found.matches });
     return false;
-  } else if (form && found.password) {
-    await fillWith(visit, match.entry, found.password);
-  } else {
-    await fillLogin(visit, match.entry);
   }
+
+  if (purpose === "code") await fillCode(visit, match.entry);
+  else if (found.password) await fillWith(visit, match.entry, found.password);
+  else if (purpose === "username" && match.entry.login) await fillWith(visit, match.entry, undefined);
+  else await fillLogin(visit, match.entry);
   return true;
 }
 

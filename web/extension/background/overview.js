@@ -2,9 +2,9 @@
 
 import { dataOf } from "../failure.js";
 import { sameName } from "../name.js";
-import { askHost } from "./host.js";
+import { askHost, unlocking } from "./host.js";
 import { obviousMatch } from "./login.js";
-import { chosen, created, unseenFailure } from "./recent.js";
+import { chosen, created, unseenFailure, unseenMatches, unseenSearch } from "./recent.js";
 
 /** @typedef {import("./visit.js").Visit} Visit */
 /** @typedef {import("./host.js").Site} Site */
@@ -14,11 +14,8 @@ import { chosen, created, unseenFailure } from "./recent.js";
 
 const MOST_FRAMES = 3;
 
-/**
- * @param {Visit} visit
- * @param {boolean} isUnlocking while it is, the host answers nothing else
- */
-export async function overviewOf(visit, isUnlocking) {
+/** @param {Visit} visit */
+export async function overviewOf(visit) {
   /** @type {Site | null} */
   let site = null;
   /** @type {Match[]} */
@@ -26,15 +23,22 @@ export async function overviewOf(visit, isUnlocking) {
   /** @type {Awaited<ReturnType<typeof closedFramesOf>>} */
   let closedFrames = [];
   /** @type {FailureData | null} What keeps the popup from doing anything else. */
-  let obstacle = isUnlocking ? { kind: "unlocking" } : null;
+  let obstacle = unlocking ? { kind: "unlocking" } : null;
+  let confirmsEachUse = false;
+  const failure = unseenFailure.take(visit.tabId) ?? null;
+  const found = unseenMatches.take(visit.tabId);
   try {
     if (!obstacle) {
       const status = await askHost("status", { page: visit.page });
       site = status.site;
+      confirmsEachUse = status.confirm === true;
       if (status.state !== "unlocked") obstacle = { kind: status.state };
+      // Finding that out again would take seconds, or another dialog.
+      else if (failure?.kind === "unreachable" || failure?.kind === "declined") obstacle = failure;
     }
     if (!obstacle && site) {
-      ({ matches } = await askHost("matches", { page: visit.page }));
+      const isKnown = found && found.url === visit.page?.url;
+      ({ matches } = isKnown ? found : await askHost("matches", { page: visit.page }));
       if (visit.purpose === "none") closedFrames = await closedFramesOf(visit);
     }
   } catch (error) {
@@ -47,7 +51,9 @@ export async function overviewOf(visit, isUnlocking) {
     matches,
     obstacle,
     closedFrames,
-    failure: unseenFailure.take(visit.tabId) ?? null,
+    failure,
+    confirmsEachUse,
+    search: unseenSearch.take(visit.tabId) ?? null,
     purpose: visit.purpose,
     loginForm: visit.formForLogin ?? null,
     newPasswordForm: visit.formForNewPassword ?? null,

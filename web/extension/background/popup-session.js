@@ -3,11 +3,11 @@
 
 import { dataOf, Failure } from "../failure.js";
 import { copy } from "./copy.js";
-import { askHost, warnings } from "./host.js";
+import { askHost, unlock, unlocking, warnings } from "./host.js";
 import { fillCode, fillLogin, logIn } from "./login.js";
 import { changePassword, fillChange, propose, signUp } from "./new-password.js";
 import { overviewOf } from "./overview.js";
-import { unseenFailure } from "./recent.js";
+import { unseenFailure, unseenMatches, unseenSearch } from "./recent.js";
 import { expectPermission } from "./shortcut.js";
 import { askForAttention, clearAttention, markPendingChange } from "./toolbar.js";
 import { Visit } from "./visit.js";
@@ -17,8 +17,8 @@ import { Visit } from "./visit.js";
 /** @typedef {import("./new-password.js").Wish} Wish */
 /** @typedef {ReturnType<typeof operationsOn>} Operations */
 
-/** @type {Promise<unknown> | undefined} */
-let unlocking;
+/** These raise no dialog as a rule, so a popup that closes during one was closed by its user. */
+const LOOKUPS = ["overview", "search", "pending", "propose", "awaitUnlock"];
 
 /**
  * @param {chrome.runtime.Port} port
@@ -29,6 +29,7 @@ export function servePopup(port, tabId) {
   /** @type {Promise<unknown>[]} */
   const requests = [];
   let isOpen = true;
+  let confirmsEachUse = false;
   clearAttention(tabId);
 
   /** @param {{ id: number, name: keyof Operations, args: any[] }} request */
@@ -41,12 +42,12 @@ export function servePopup(port, tabId) {
     } catch (error) {
       reply = { error: dataOf(error) };
     }
+    if (name === "overview") confirmsEachUse = reply.ok?.confirmsEachUse;
     if (isOpen) {
       port.postMessage({ id, ...reply, warnings: [...warnings.values()] });
       warnings.clear();
-    } else if (needsPopupAgain(name, reply)) {
-      if (reply.error) unseenFailure.set(tabId, reply.error);
-      await askForAttention(tabId);
+    } else if (confirmsEachUse || !LOOKUPS.includes(name)) {
+      if (leaveForNextPopup(await visiting, name, reply)) await askForAttention(tabId);
     }
   }
 
@@ -59,24 +60,30 @@ export function servePopup(port, tabId) {
 }
 
 /**
+ * Keeps what a closed popup could not be told.
+ * @param {Visit} visit
  * @param {keyof Operations} name
  * @param {Omit<import("../channel.js").Reply, "id">} reply
+ * @returns {boolean} whether the user needs the popup again
  */
-function needsPopupAgain(name, { ok, error }) {
-  // The user who closes the popup while it loads wants it closed.
-  if (["overview", "search", "pending", "propose", "awaitUnlock"].includes(name)) return false;
-  if (error) return error.kind !== "cancelled" && error.kind !== "declined";
-  return warnings.size > 0 || ok?.filled === false;
+function leaveForNextPopup({ tabId, page }, name, { ok, error }) {
+  const kind = (error ?? ok?.obstacle)?.kind;
+  if (kind === "cancelled" || kind === "declined") return false;
+  const failure = error ?? ok?.obstacle ?? ok?.failure;
+  if (failure) unseenFailure.set(tabId, failure);
+  if (name === "overview" && !kind) unseenMatches.set(tabId, { url: page?.url, matches: ok.matches });
+  if (name === "search" && !kind) unseenSearch.set(tabId, ok);
+  const isUnfinished = name === "overview" || name === "search" || ok?.filled === false;
+  return isUnfinished || Boolean(failure) || warnings.size > 0;
 }
 
 /** @param {Visit} visit */
 function operationsOn(visit) {
   return {
-    overview: () => overviewOf(visit, unlocking !== undefined),
+    overview: () => overviewOf(visit),
 
     async unlock() {
-      unlocking ??= askHost("unlock").finally(() => (unlocking = undefined));
-      await unlocking;
+      await unlock();
       return { filled: await logIn(visit) };
     },
     awaitUnlock: async () => void (await unlocking),
@@ -85,6 +92,7 @@ function operationsOn(visit) {
     confirm: async () => void (visit.confirmed = true),
     expectPermission: async () => expectPermission(visit.tabId),
 
+    logIn: () => logIn(visit),
     fillLogin: (/** @type {Name} */ entry) => fillLogin(visit, entry),
     fillCode: (/** @type {Name} */ entry) => fillCode(visit, entry),
 
@@ -125,8 +133,8 @@ function operationsOn(visit) {
       return askHost("keep", { page: visit.page, entry, password, replace });
     },
 
-    /** @type {(text: string) => Promise<{ matches: Match[], total: number }>} */
-    search: (text) => askHost("search", { text }),
+    /** @type {(text: string) => Promise<{ text: string, matches: Match[], total: number }>} */
+    search: async (text) => ({ text, ...(await askHost("search", { text })) }),
 
     /** @returns {Promise<Match[]>} */
     async pending() {

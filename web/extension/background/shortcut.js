@@ -1,10 +1,10 @@
 // The keyboard shortcut: it logs in if it can, and otherwise leaves the matter to the popup.
 
 import { dataOf } from "../failure.js";
-import { connectHost, warnings } from "./host.js";
+import { connectHost, unlocking, warnings } from "./host.js";
 import { logIn } from "./login.js";
 import { unseenFailure } from "./recent.js";
-import { askForAttention, clearAttention } from "./toolbar.js";
+import { askForAttention, clearAttention, showWorking } from "./toolbar.js";
 import { Visit } from "./visit.js";
 
 /** The tabs in which it is at work. A key that is held down must not cost a request each time. */
@@ -19,17 +19,18 @@ export async function runShortcut(tab) {
   if (working.has(tabId)) return;
   working.add(tabId);
   // The host starts while the page is examined.
-  const { busy } = connectHost();
+  connectHost();
+  const slow = setTimeout(showWorking, 400, tabId);
   let filled = false;
   /** @type {Visit | undefined} */
   let visit;
   try {
     visit = await Visit.begin(tab);
-    // A busy host is waiting for a dialog, which the popup explains.
-    filled = !(busy && connectHost().busy) && (await logIn(visit));
+    filled = !unlocking && (await logIn(visit));
   } catch (error) {
     unseenFailure.set(tabId, dataOf(error));
   }
+  clearTimeout(slow);
   visit?.end();
   working.delete(tabId);
   if (filled && warnings.size === 0) clearAttention(tabId);
@@ -37,7 +38,7 @@ export async function runShortcut(tab) {
 }
 
 /**
- * The popup is about to ask for a frame's origin, and the browser's question will close it.
+ * The popup is about to ask for a frame's origin, and the browser's question may close it.
  * @param {number} tabId
  */
 export function expectPermission(tabId) {
@@ -48,5 +49,7 @@ export function expectPermission(tabId) {
 export async function onPermission() {
   const awaited = awaitsPermission;
   awaitsPermission = undefined;
-  if (awaited && Date.now() < awaited.until) await runShortcut(await chrome.tabs.get(awaited.tabId));
+  if (!awaited || Date.now() > awaited.until) return;
+  const popups = await chrome.runtime.getContexts({ contextTypes: ["POPUP"] });
+  if (popups.length === 0) await runShortcut(await chrome.tabs.get(awaited.tabId));
 }

@@ -18,6 +18,11 @@ export async function askForAttention(tabId) {
 }
 
 /** @param {number} tabId */
+export function showWorking(tabId) {
+  chrome.action.setBadgeText({ tabId, text: "…" }).catch(() => {});
+}
+
+/** @param {number} tabId */
 export function clearAttention(tabId) {
   // Unlike an empty text, null lets the badge of all tabs show again.
   const text = /** @type {any} */ (null);

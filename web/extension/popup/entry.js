@@ -27,8 +27,8 @@ export function entryScreen(match) {
     hasCode && hasCodeField && fill("fillCode"),
     menuItem("copy", say("copyPassword"), copying(entry, "password")),
     entry.login && menuItem("person", say("copyLogin"), copying(entry, "login")),
-    hasCode && revealing("clock", "showCode", "noCode", () => codeView(entry)),
-    match.has_note !== false && revealing("note", "showNote", "noNote", () => noteView(entry)),
+    hasCode && revealing(entry, "code"),
+    match.has_note !== false && revealing(entry, "note"),
     match.pending
       ? menuItem("change", say("finishChange"), attempt(() => openPending(match)))
       : menuItem("change", say("change"), () => open(changeScreen(entry))),
@@ -39,18 +39,20 @@ export function entryScreen(match) {
 
 /**
  * A line of the menu that gives way to what it shows.
- * @param {import("./elements.js").Icon} symbol
- * @param {import("../words.js").Word} label
- * @param {import("../words.js").Word} ifNone
- * @param {() => Promise<HTMLElement>} view
+ * @param {Name} entry
+ * @param {"code" | "note"} what
  */
-function revealing(symbol, label, ifNone, view) {
+function revealing(entry, what) {
+  const symbol = what === "code" ? "clock" : "note";
+  // The agent's dialog would close the popup before it could show anything.
+  if (popup.overview.confirmsEachUse) return menuItem(symbol, say(`copy_${what}`), copying(entry, what));
   async function reveal() {
-    const shown = await view();
+    const shown = await (what === "code" ? codeView(entry) : noteView(entry));
     item.replaceWith(shown);
     /** @type {HTMLElement} */ (shown.lastElementChild).focus();
   }
-  const item = menuItem(symbol, say(label), attempt(reveal, { no_entry: () => announce(say(ifNone)) }));
+  const ifNone = { no_entry: () => announce(say(`no_${what}`)) };
+  const item = menuItem(symbol, say(`show_${what}`), attempt(reveal, ifNone));
   return item;
 }
 

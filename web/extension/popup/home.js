@@ -1,16 +1,16 @@
 // The first screen: this page's logins, or the results of a search.
 
-import { dataOf } from "../failure.js";
 import { sameName } from "../name.js";
 import { say } from "../words.js";
 import { attempt, popup } from "./attempt.js";
 import { call } from "./background.js";
 import { openPending } from "./change.js";
-import { button, element, icon, iconButton, input, menu, menuItem, present } from "./elements.js";
+import { button, element, iconButton, menu, menuItem } from "./elements.js";
 import { keepScreen } from "./keep.js";
 import { pageNotice } from "./page-notice.js";
 import { rows } from "./rows.js";
-import { open, showFailure } from "./screens.js";
+import { open } from "./screens.js";
+import { searchBox } from "./search.js";
 import { refusedScreen, signUpScreen } from "./sign-up.js";
 
 /** @returns {import("./screens.js").Screen} */
@@ -51,58 +51,10 @@ function pageParts() {
   ];
 }
 
-/**
- * @param {HTMLElement} forPage shows while the box is empty
- * @param {HTMLElement} results
- */
-function searchBox(forPage, results) {
-  const { site, matches, purpose, closedFrames } = popup.overview;
-  const label = say("search");
-  const autofocus = matches.length === 0 && purpose !== "signup" && closedFrames.length === 0;
-  const box = input({ id: "search", type: "search", placeholder: label, autofocus, maxlength: 200 });
-  box.ariaLabel = label;
-  const count = element("p", { class: "hint", role: "status" });
-
-  // Each search is a request to the server, so keys that come meanwhile share the next one.
-  /** @type {Promise<void> | undefined} */
-  let searching;
-  async function search() {
-    for (let text; text !== box.value.trim(); ) {
-      text = box.value.trim();
-      const found = text || !site ? await call("search", text) : null;
-      forPage.hidden = found !== null;
-      results.replaceChildren(...present([found?.total ? rows(found.matches) : null, count]));
-      results.hidden = !found;
-      count.textContent = found && summary(found.matches.length, found.total);
-    }
-  }
-  function update() {
-    searching ??= search()
-      .catch((error) => showFailure(dataOf(error)))
-      .finally(() => (searching = undefined));
-  }
-  update();
-  box.addEventListener("input", update);
-  box.addEventListener("keydown", async ({ key, isComposing }) => {
-    if (key !== "Enter" || isComposing) return;
-    await searching;
-    (results.hidden ? forPage : results).querySelector("button")?.click();
-  });
-  return element("div", { class: "search", role: "search" }, icon("search"), box);
-}
-
-/**
- * @param {number} shown
- * @param {number} total
- */
-function summary(shown, total) {
-  if (total === 0) return say("noResults");
-  return shown < total ? say("someResults", shown, total) : say("results", total);
-}
-
 /** Changes that wait at other sites. They come a moment later, so they go below the rest. */
 function pendingElsewhere() {
   const list = element("div", { class: "card menu pending-elsewhere", hidden: true });
+  if (popup.overview.confirmsEachUse) return null;
   call("pending").then(
     (all) => {
       const here = popup.overview.matches;

@@ -15,6 +15,7 @@ const COMMANDS = {
   no_account: "apgs register",
   frozen: "apgs unfreeze",
   unreachable: "apgs doctor",
+  declined: "",
   other: "apgs doctor",
 };
 
@@ -29,7 +30,7 @@ export function obstacleScreen({ kind, message }) {
   const again = attempt(() => popup.restart());
   return screen(known, [
     headline("warning", say(`obstacle_${known}`), say(`remedy_${known}`)),
-    element("code", {}, COMMANDS[known]),
+    COMMANDS[known] && element("code", {}, COMMANDS[known]),
     known === "other" && element("p", { class: "hint", lang: "en" }, message),
     button({ class: "primary", autofocus: true }, again, say("tryAgain")),
   ]);

@@ -1,9 +1,10 @@
 // Says why there is nothing to fill on this page, and offers the way into a frame.
 
 import { say } from "../words.js";
-import { popup } from "./attempt.js";
-import { call } from "./background.js";
+import { attempt, popup } from "./attempt.js";
+import { call, disconnect } from "./background.js";
 import { button, element } from "./elements.js";
+import { finish } from "./screens.js";
 
 export function pageNotice() {
   const { purpose, closedFrames, hasSandbox } = popup.overview;
@@ -19,12 +20,17 @@ export function pageNotice() {
 }
 
 /**
- * The browser asks the user. The background then goes on as if the shortcut had been pressed.
+ * The browser asks the user. If that closes the popup, the background goes on in its place.
  * @param {string} pattern
  */
-function allow(pattern) {
-  const expected = call("expectPermission");
-  // Firefox takes the request only before any await, and shows its question behind the popup.
-  void chrome.permissions.request({ origins: [pattern] });
-  void expected.finally(() => window.close());
+async function allow(pattern) {
+  void call("expectPermission");
+  // Firefox shows its question behind the popup, and takes the request only before any await.
+  const isFirefox = location.protocol === "moz-extension:";
+  const closing = isFirefox ? setTimeout(() => window.close(), 500) : undefined;
+  const isAllowed = await chrome.permissions.request({ origins: [pattern] });
+  clearTimeout(closing);
+  if (!isAllowed) return;
+  disconnect();
+  await attempt(async () => ((await call("logIn")) ? finish() : popup.restart()))();
 }

@@ -7,12 +7,14 @@ const ID = "jpceodnbkmgmpcoodcfafgjfgoaekinl";
 
 export class ChromiumDriver {
   static title = "Chromium";
+  static extensionId = ID;
   #popup;
 
   /** `computer.folder` holds the profile, so a second launch is a restart. */
   static async launch({ computer, sites, extensions, language = "en-US", installsHost = true }) {
     const driver = new ChromiumDriver();
     const profile = computer.path("chromium");
+    driver.hostsFolder = `${profile}/NativeMessagingHosts`;
     if (installsHost) await computer.ok("browser", "install", "--profile", profile);
     const { https, http } = sites.ports;
     driver.browser = await launchChromium({
@@ -110,17 +112,21 @@ export class ChromiumDriver {
    * Headless Chromium has no way to press Allow. It does not ask again for what was once allowed,
    * so this allows the origin on its settings page. The extension still has to request it.
    */
-  async willAllow(host) {
+  async allow(host, request) {
+    await this.closePopup();
     const settings = await this.browser.newPage();
     await settings.goto("chrome://extensions");
     const allow = (id, pattern) => chrome.developerPrivate.addHostPermission(id, pattern);
     await settings.evaluate(allow, ID, `https://${host}/*`);
     await settings.close();
     await this.page.bringToFront();
+    await this.pressShortcut();
+    await request();
   }
 
   async clipboard() {
     await this.closePopup();
+    await this.page.bringToFront();
     const context = this.browser.defaultBrowserContext();
     await context.overridePermissions(new URL(this.page.url()).origin, ["clipboard-read"]);
     const text = await this.evaluate(() => navigator.clipboard.readText());

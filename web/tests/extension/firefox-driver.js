@@ -1,6 +1,6 @@
 // Firefox with the extension, worked as its user would. chromium-driver.js has the same methods.
 
-/* global ChromeUtils, gBrowser, WebExtensionPolicy */
+/* global ChromeUtils, Components, gBrowser, PopupNotifications, WebExtensionPolicy */
 
 import { Firefox } from "../support/firefox.js";
 import { eventually } from "../support/programs.js";
@@ -8,20 +8,21 @@ import { eventually } from "../support/programs.js";
 const ID = "browser@apgs.invalid";
 
 /** WebDriver's codes. */
-const KEYS = { Enter: "\uE006", Shift: "\uE008", Alt: "\uE00A" };
+const KEYS = { Shift: "\uE008", Alt: "\uE00A" };
 
 export class FirefoxDriver {
   static title = "Firefox";
+  static extensionId = ID;
 
   static async launch({ computer, sites, extensions }) {
     const driver = new FirefoxDriver();
+    driver.hostsFolder = computer.path(".mozilla/native-messaging-hosts");
     await computer.ok("browser", "install", "firefox");
     driver.firefox = await Firefox.launch({
       environment: computer.environment,
       preferences: {
         "network.socket.forcePort": `443=${sites.ports.https};80=${sites.ports.http}`,
-        // As if the user pressed Allow whenever the extension asks for an origin.
-        "extensions.webextOptionalPermissionPrompts": false,
+        "security.notification_enable_delay": 0,
         "ui.prefersReducedMotion": 1,
       },
     });
@@ -65,27 +66,24 @@ export class FirefoxDriver {
     );
   }
 
-  /** Gives nothing while the popup is closed. Marionette can't switch to it, but its actor is there. */
+  /** Gives nothing while the popup is closed. */
   evaluateInPopup(action, ...args) {
-    return this.firefox.evaluateInBrowser(
-      async (script, values) => {
-        const popup = document.querySelector("browser[webextension-view-type=popup]");
-        const global = popup?.browsingContext?.currentWindowGlobal;
-        if (!global?.documentURI.spec.endsWith("/popup.html")) return null;
-        if (popup.closest("panel")?.state !== "open") return null;
-        const running = global.getActor("MarionetteCommands").executeScript(script, values, {});
-        return running.catch((error) => (error.name === "AbortError" ? null : Promise.reject(error)));
-      },
-      `return (${action})(...arguments);`,
-      args,
-    );
+    return this.#runInPopup(action, args, {});
   }
 
+  /** WebDriver's keys do not reach the popup, so these enter where an input method's would. */
   pressInPopup(key) {
-    const actions = ["keyDown", "keyUp"].map((type) => ({ type, value: KEYS[key] }));
-    return this.firefox.sendToBrowser("WebDriver:PerformActions", {
-      actions: [{ type: "key", id: "keyboard", actions }],
-    });
+    function press(name) {
+      const { classes, interfaces } = Components;
+      const keyboard = classes["@mozilla.org/text-input-processor;1"].createInstance(
+        interfaces.nsITextInputProcessor,
+      );
+      keyboard.beginInputTransactionForTests(window);
+      const event = new window.KeyboardEvent("", { key: name, code: name });
+      keyboard.keydown(event);
+      keyboard.keyup(event);
+    }
+    return this.#runInPopup(press, [key], { sandboxName: "system" });
   }
 
   closePopup() {
@@ -106,8 +104,18 @@ export class FirefoxDriver {
     }, ID);
   }
 
-  /** A preference has seen to it. */
-  willAllow() {}
+  /** Answers the browser's question about `host`, which `request` brings up. */
+  async allow(host, request) {
+    await request();
+    await eventually("the popup to make way", async () => !(await this.hasPopup()));
+    const answer = (name) => {
+      const question = PopupNotifications.panel.firstElementChild;
+      if (PopupNotifications.panel.state !== "open" || !question.textContent.includes(name)) return false;
+      question.button.click();
+      return true;
+    };
+    await eventually("the question", () => this.firefox.evaluateInBrowser(answer, host));
+  }
 
   clipboard() {
     return this.firefox.evaluateInBrowser(() => navigator.clipboard.readText());
@@ -115,5 +123,18 @@ export class FirefoxDriver {
 
   close() {
     return this.firefox.close();
+  }
+
+  /** Marionette can't switch to the popup, but its actor is there. */
+  #runInPopup(action, args, options) {
+    async function run(...request) {
+      const popup = document.querySelector("browser[webextension-view-type=popup]");
+      const global = popup?.browsingContext?.currentWindowGlobal;
+      if (!global?.documentURI.spec.endsWith("/popup.html")) return null;
+      if (popup.closest("panel")?.state !== "open") return null;
+      const running = global.getActor("MarionetteCommands").executeScript(...request);
+      return running.catch((error) => (error.name === "AbortError" ? null : Promise.reject(error)));
+    }
+    return this.firefox.evaluateInBrowser(run, `return (${action})(...arguments);`, args, options);
   }
 }

@@ -56,7 +56,7 @@ for (const Driver of DRIVERS) {
       assert.equal(await user.browser.hasPopup(), false);
     });
 
-    test("fields are filled in a closed shadow root, a frame, and below the fold", async () => {
+    test("fields in a closed shadow root are filled", async () => {
       await logsIn(
         "shop.example",
         `<div id="host"></div><script>
@@ -64,6 +64,9 @@ for (const Driver of DRIVERS) {
           roots[1].innerHTML = ${JSON.stringify(LOGIN)};
         </script>`,
       );
+    });
+
+    test("fields in a frame, or below the fold, are filled", async () => {
       await logsIn("shop.example", frame(user.sites.page("shop.example", LOGIN)));
       await logsIn("shop.example", `<div style="height: 3000px"></div>${LOGIN}`);
     });
@@ -77,10 +80,9 @@ for (const Driver of DRIVERS) {
 
     test("a frame on another host of the site is filled, after one permission", async () => {
       const page = frame(user.sites.page("login.shop.example", LOGIN));
-      await user.browser.willAllow("login.shop.example");
       await user.visit("www.shop.example", page);
       await user.browser.pressShortcut();
-      await user.press("Allow login.shop.example");
+      await user.allow("login.shop.example");
       assert.deepEqual(await user.filled("password"), MINA);
       await logsIn("www.shop.example", page);
     });

@@ -16,6 +16,9 @@ export class Pinentry {
   /** For APGS_PINENTRY. It only joins its input and output to this process. */
   program = path.join(this.#folder, "pinentry.cjs");
 
+  /** While this is set, each use of the agent is allowed at once. */
+  allowsAll = false;
+
   static async start() {
     const pinentry = new Pinentry();
     const address = path.join(pinentry.#folder, "socket");
@@ -40,7 +43,7 @@ export class Pinentry {
     socket.unref().write("OK\n");
     const lines = readline.createInterface(socket).on("error", () => {});
     lines.on("line", (line) => {
-      if (/^(GETPIN|CONFIRM)/.test(line)) this.#asking.push(socket);
+      if (line === "GETPIN" || (line === "CONFIRM" && !this.allowsAll)) this.#asking.push(socket);
       else socket.write("OK\n");
     });
   }

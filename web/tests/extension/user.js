@@ -30,9 +30,10 @@ export class User {
     await this.launch(Driver, options);
   }
 
-  async launch(Driver, options) {
+  async launch(Driver, { otherExtensions = [], ...options } = {}) {
     const { computer, sites } = this;
-    this.browser = await Driver.launch({ computer, sites, extensions: [EXTENSION], ...options });
+    const extensions = [EXTENSION, ...otherExtensions];
+    this.browser = await Driver.launch({ computer, sites, extensions, ...options });
   }
 
   async stop() {
@@ -105,6 +106,12 @@ export class User {
     };
     await eventually(`the button “${words}”`, () => this.browser.evaluateInPopup(focus, words));
     await this.browser.pressInPopup("Enter");
+  }
+
+  /** Takes up the popup's offer to let the extension into a frame. */
+  async allow(host) {
+    assert.match(await this.read(".notice"), /needs your permission/);
+    await this.browser.allow(host, () => this.press(`Allow ${host}`));
   }
 
   /** Sets one of the popup's inputs. */
