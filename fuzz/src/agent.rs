@@ -27,6 +27,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         json!({"change": {"target": name, "step": {"begin": {"length": 10}}}}),
         json!({"conclude": {"entry": name, "seen": seen, "commit": true}}),
         json!({"alias": {"target": name, "site": "example.org"}}),
+        json!({"attach": {"target": name, "kind": "seed", "text": "JBSWY3DP"}}),
         json!({"log_in": {"site": "example.com"}}),
         json!({"create": {"page": "example.com", "entry": name, "format": rules}}),
         json!({"keep": {"page": "example.com", "entry": name, "password": "secret"}}),

@@ -18,6 +18,8 @@ pub enum Request {
     Matches { page: PageUrls },
     Login { page: PageUrls, confirmed: Option<bool> },
     Password(EntryRequest),
+    Code(EntryRequest),
+    Note { entry: Name },
     Copy { entry: Name, what: Copied },
     Search { text: String },
     Pending {},
@@ -72,6 +74,8 @@ pub enum Copied {
     Login,
     Password,
     NewPassword,
+    Code,
+    Note,
 }
 
 /// The parser's own words stay out of it, since they could quote a password.

@@ -86,9 +86,10 @@ fn the_host_unlocks_through_pinentry_and_the_agent_outlives_it() {
 
 #[test]
 fn a_confirming_agent_names_the_program_that_started_the_host() {
-    let account = Account::new();
-    let (phone, password) = (&account.phone, account.apgs("get example.com --create"));
-    account.apgs("lock");
+    let account = Account::shared();
+    let password = account.apgs("get example.com --create");
+    let phone = &account.phone.restored("kit/card-backup.txt");
+    let _agent = Agent::locked(phone);
     phone.write("home/agent.json", r#"{"confirm": true}"#);
     phone.write("answer", format!("D {PASSPHRASE}\nOK\n"));
     host_with_pinentry(phone).ok(&json!({"op": "unlock"}));
@@ -119,8 +120,12 @@ fn trouble_at_the_server_has_its_own_kinds_and_a_rollback_is_passed_on() {
     host.fails(&login(), "unreachable");
     std::fs::remove_dir_all(account.daemon.dir().join("data")).unwrap();
     account.daemon.admin_json(&["restore", "saved"]);
+    account.daemon.configure("[limits]\naccount_burst = 5\naccount_requests_per_minute = 1");
     account.daemon.launch();
     assert_eq!(warnings(&host.reply(&login())), ["rollback"]);
+    let refused = (0..50).map(|_| host.reply(&login())).find(|reply| reply.get("ok").is_none());
+    assert_eq!(refused.unwrap()["error"]["kind"], "wait");
+    account.daemon.restart();
 
     account.phone.session().freeze(false).unwrap();
     host.fails(&login(), "frozen");
@@ -128,14 +133,4 @@ fn trouble_at_the_server_has_its_own_kinds_and_a_rollback_is_passed_on() {
     let mut with_file = command(&account.phone, CHROMIUM);
     with_file.env("APGS_PASSPHRASE_FILE", "passphrase");
     Host::start(&mut with_file).fails(&json!({"op": "unlock"}), "frozen");
-}
-
-#[test]
-fn a_rate_limit_is_a_reason_to_wait() {
-    let mut account = Account::new();
-    account.daemon.configure("[limits]\naccount_burst = 2\naccount_requests_per_minute = 1");
-    account.daemon.restart();
-    let mut host = account.host();
-    let refused = (0..50).map(|_| host.reply(&login())).find(|reply| reply.get("ok").is_none());
-    assert_eq!(refused.unwrap()["error"]["kind"], "wait");
 }

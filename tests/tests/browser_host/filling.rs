@@ -1,5 +1,6 @@
 //! Which passwords a page gets.
 
+use apgs::attachment::Kind;
 use apgs_tests::phone::PASSPHRASE;
 use apgs_tests::scan::Secrets;
 use serde_json::{Value, json};
@@ -57,7 +58,7 @@ fn a_look_alike_host_and_a_sibling_under_a_public_suffix_get_nothing() {
         let reply = host.ok(&login(url));
         assert_eq!((&reply["matches"], &reply["password"]), (&json!([]), &Value::Null), "{url}");
         let request = json!({"entry": name(site, ""), "page": page(url), "confirmed": true});
-        for op in ["password", "create", "change", "show_change"] {
+        for op in ["password", "code", "create", "change", "show_change"] {
             host.fails(&with(&request, json!({"op": op})), "other_site");
         }
     }
@@ -81,7 +82,7 @@ fn plain_http_and_a_frame_from_another_site_get_no_password_until_confirmed() {
         assert_eq!(reply["matches"][0]["entry"], name("asked.test", ""));
         assert_eq!(reply["password"], Value::Null);
         let request = json!({"op": "password", "entry": name("asked.test", ""), "page": page});
-        for op in ["password", "create", "change", "change_again", "show_change"] {
+        for op in ["password", "code", "create", "change", "change_again", "show_change"] {
             let error = host.fails(&with(&request, json!({"op": op})), "needs_confirming");
             assert_eq!(error["site"], reply["site"]);
         }
@@ -110,6 +111,44 @@ fn a_search_gives_the_first_fifty_names() {
     let entry = &one["matches"][0]["entry"];
     assert_eq!((entry, &one["total"]), (&name("many42.test", "User42"), &json!(1)));
     assert_eq!(host.ok(&json!({"op": "password", "entry": entry}))["password"], "secret");
+}
+
+#[test]
+fn a_code_and_a_note_are_given_but_never_the_seed() {
+    const SEED: &str = "JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP";
+    let account = Account::shared();
+    let mut host = account.host();
+    account.apgs("get second.test --create");
+    let entry = name("second.test", "");
+    let code = json!({"op": "code", "entry": entry, "page": page("https://id.second.test")});
+    let note = json!({"op": "note", "entry": entry});
+    host.fails(&code, "no_entry");
+    host.fails(&note, "no_entry");
+
+    let mut session = account.phone.session();
+    let query = apgs::Query::new("second.test".parse().unwrap(), None);
+    session.set_attachment(&query, Kind::Seed, SEED).unwrap();
+    let found = &host.ok(&json!({"op": "search", "text": "second.test"}))["matches"][0];
+    assert_eq!((&found["has_code"], &found["has_note"]), (&json!(true), &json!(false)));
+    let (before, reply) = (session.one_time_code(&query).unwrap().1, host.ok(&code));
+    let after = session.one_time_code(&query).unwrap().1;
+    assert!([before, after].iter().any(|it| reply["code"] == *it.code), "{reply}");
+    assert!((1..=30).contains(&reply["seconds_left"].as_u64().unwrap()));
+    session.set_attachment(&query, Kind::Note, "two\nlines").unwrap();
+    assert_eq!(host.ok(&note)["note"], "two\nlines");
+
+    // The released client lists a seed as the password of such an entry.
+    let rows = account.phone.released().json("list");
+    let mut rows = rows.as_array().unwrap().iter();
+    let stored = rows.find(|it| it["site"] == "APGS seed second.test").expect("the seed's entry");
+    let entry = json!({"site": stored["site"], "login": stored["login"]});
+    for op in ["password", "change"] {
+        assert!(
+            host.fails(&json!({"op": op, "entry": entry}), "other")
+                .to_string()
+                .contains("kept for")
+        );
+    }
 }
 
 #[test]

@@ -90,8 +90,8 @@ fn the_packaged_manifests_name_the_extension_as_the_browsers_do() {
 
 #[test]
 fn the_doctor_starts_the_host_as_a_browser_would_and_names_what_is_wrong() {
-    let account = Account::new();
-    let phone = &account.phone;
+    let account = Account::shared();
+    let phone = &account.phone.restored("kit/card-backup.txt");
     let doctor = |pinentry: &str, code| {
         let run = Run::of(as_user(phone, "doctor --json").env("APGS_PINENTRY", pinentry));
         assert_eq!(run.status.code(), Some(code), "{run:?}");

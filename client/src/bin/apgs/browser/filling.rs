@@ -7,7 +7,9 @@ use zeroize::Zeroizing;
 use super::reply::{Answer, ErrorKind, HostError, Value};
 use super::state::perform;
 use crate::clipboard;
-use crate::operations::{ChangeInForm, FormChange, FormStep, Get, Got, LogIn, Matches, Name};
+use crate::operations::{
+    ChangeInForm, FormChange, FormStep, Get, GetCode, GetNote, Got, LogIn, Matches, Name,
+};
 
 pub fn page(urls: &PageUrls) -> Result<Page, HostError> {
     Ok(Page::new(&urls.url, &urls.top_url)?)
@@ -60,11 +62,24 @@ pub fn password(EntryRequest { entry, page, confirmed }: EntryRequest) -> Answer
     Ok(Value::Password { entry, password, pending })
 }
 
+pub fn code(EntryRequest { entry, page, confirmed }: EntryRequest) -> Answer {
+    allow(&entry, page.as_ref(), confirmed)?;
+    let code = perform(&GetCode { target: entry.clone().into() })?.code;
+    Ok(Value::Code { entry, code: code.code, seconds_left: code.expires_in, period: code.period })
+}
+
+pub fn note(entry: Name) -> Answer {
+    let note = perform(&GetNote { target: entry.clone().into() })?.note;
+    Ok(Value::Note { entry, note })
+}
+
 /// The secret goes to the clipboard without entering the browser.
 pub fn copy(entry: Name, what: Copied) -> Answer {
     let text = match what {
         Copied::Login => Zeroizing::new(entry.login.as_str().to_owned()),
         Copied::Password => get(entry)?.password,
+        Copied::Code => perform(&GetCode { target: entry.into() })?.code.code,
+        Copied::Note => perform(&GetNote { target: entry.into() })?.note,
         Copied::NewPassword => match perform(&ChangeInForm { entry, step: FormStep::Show })? {
             FormChange::Pending { new, .. } => new,
             _ => return Err(HostError::new(ErrorKind::NotPending, "no change is pending")),

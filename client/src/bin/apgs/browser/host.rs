@@ -27,6 +27,8 @@ impl Host {
             Request::Matches { page } => filling::matches(&page),
             Request::Login { page, confirmed } => filling::login(&page, confirmed),
             Request::Password(request) => filling::password(request),
+            Request::Code(request) => filling::code(request),
+            Request::Note { entry } => filling::note(entry),
             Request::Copy { entry, what } => filling::copy(entry, what),
             Request::Search { text } => self.search.by_text(&text),
             Request::Pending {} => self.search.pending(),

@@ -44,6 +44,16 @@ pub enum Value {
         password: Zeroizing<String>,
         pending: bool,
     },
+    Code {
+        entry: Name,
+        code: Zeroizing<String>,
+        seconds_left: u64,
+        period: u64,
+    },
+    Note {
+        entry: Name,
+        note: Zeroizing<String>,
+    },
     Copied {
         seconds: u32,
     },

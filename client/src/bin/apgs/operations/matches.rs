@@ -17,6 +17,9 @@ pub struct Match {
     pub pending: bool,
     /// The pending change, where the entry itself was read.
     pub change: Option<Seen>,
+    /// These two are known only from a listing. A lookup could tell only by fetching the secrets.
+    pub has_code: Option<bool>,
+    pub has_note: Option<bool>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,6 +67,8 @@ impl From<&Found> for Match {
             alias_of: (*matched != entry.site).then(|| entry.site.clone()),
             pending: entry.pending.is_some(),
             change: entry.pending.as_ref().map(|new| seen(entry, new)),
+            has_code: None,
+            has_note: None,
         }
     }
 }
@@ -71,6 +76,7 @@ impl From<&Found> for Match {
 impl From<&Row> for Match {
     fn from(row: &Row) -> Self {
         let (alias_of, pending) = (row.alias_of.clone(), row.pending);
-        Self { entry: row.name(), alias_of, pending, change: None }
+        let (has_code, has_note) = (Some(row.otp), Some(row.note));
+        Self { entry: row.name(), alias_of, pending, change: None, has_code, has_note }
     }
 }
