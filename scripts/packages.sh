@@ -16,6 +16,7 @@ test_packages=(
     libtss2-tcti-swtpm0
     mount
     nginx-light
+    oathtool
     openssl
     pcscd
     pgbouncer

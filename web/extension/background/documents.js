@@ -57,9 +57,7 @@ async function collect(tabId) {
     byFrame.set(port.sender?.frameId, describe(port));
     onArrival();
   });
-  // Just after a page has loaded, Chromium sometimes refuses the first try.
-  const injected = inject(tabId).catch(() => inject(tabId));
-  const connected = injected.then(
+  const connected = inject(tabId).then(
     (results) =>
       new Promise((resolve) => {
         onArrival = () => results.every(({ frameId }) => byFrame.has(frameId)) && resolve(null);

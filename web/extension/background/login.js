@@ -23,7 +23,8 @@ export async function logIn(visit) {
   const found = await askHost(purpose === "login" ? "login" : "matches", { page });
   const match = obviousMatch(visit, found.matches);
   // While a change is pending, only the user knows which password the site has.
-  const isUnsure = purpose === "code" ? match?.has_code === false : purpose === "login" && match?.pending;
+  const isUnsure =
+    purpose === "code" ? match?.has_code === false : purpose === "login" && match?.pending;
   if (!match || isUnsure || found.site.questions.length > 0) {
     unseenMatches.set(visit.tabId, { url: page?.url, matches: found.matches });
     return false;
@@ -31,7 +32,8 @@ export async function logIn(visit) {
 
   if (purpose === "code") await fillCode(visit, match.entry);
   else if (found.password) await fillWith(visit, match.entry, found.password);
-  else if (purpose === "username" && match.entry.login) await fillWith(visit, match.entry, undefined);
+  else if (purpose === "username" && match.entry.login)
+    await fillWith(visit, match.entry, undefined);
   else await fillLogin(visit, match.entry);
   return true;
 }

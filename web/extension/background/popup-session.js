@@ -71,7 +71,8 @@ function leaveForNextPopup({ tabId, page }, name, { ok, error }) {
   if (kind === "cancelled" || kind === "declined") return false;
   const failure = error ?? ok?.obstacle ?? ok?.failure;
   if (failure) unseenFailure.set(tabId, failure);
-  if (name === "overview" && !kind) unseenMatches.set(tabId, { url: page?.url, matches: ok.matches });
+  if (name === "overview" && !kind)
+    unseenMatches.set(tabId, { url: page?.url, matches: ok.matches });
   if (name === "search" && !kind) unseenSearch.set(tabId, ok);
   const isUnfinished = name === "overview" || name === "search" || ok?.filled === false;
   return isUnfinished || Boolean(failure) || warnings.size > 0;
@@ -92,7 +93,7 @@ function operationsOn(visit) {
     confirm: async () => void (visit.confirmed = true),
     expectPermission: async () => expectPermission(visit.tabId),
 
-    logIn: () => logIn(visit),
+    logIn: async () => ({ filled: await logIn(visit) }),
     fillLogin: (/** @type {Name} */ entry) => fillLogin(visit, entry),
     fillCode: (/** @type {Name} */ entry) => fillCode(visit, entry),
 

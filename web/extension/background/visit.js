@@ -8,6 +8,12 @@ import { reachDocuments } from "./documents.js";
 /** @typedef {import("../content/description.js").ChildFrame} ChildFrame */
 /** @typedef {FormDescription["kind"] | "code" | "none"} Purpose */
 
+/**
+ * Chromium can run the script before it has told the page's process of the gesture. It then refuses,
+ * or leaves a frame out without a word.
+ */
+const RETRY_AFTER_MS = [10, 40, 200];
+
 export class Visit {
   /** Whether the user has answered the questions about this page. */
   confirmed = false;
@@ -17,7 +23,15 @@ export class Visit {
 
   /** @param {chrome.tabs.Tab} tab */
   static async begin(tab) {
-    return new Visit(tab, await reachDocuments(tab.id ?? -1));
+    const look = async () => new Visit(tab, await reachDocuments(tab.id ?? -1));
+    let visit = await look();
+    for (const pause of RETRY_AFTER_MS) {
+      if (!visit.#missesDocument()) break;
+      visit.end();
+      await new Promise((resolve) => setTimeout(resolve, pause));
+      visit = await look();
+    }
+    return visit;
   }
 
   /**
@@ -119,6 +133,13 @@ export class Visit {
     for (const { channel } of this.#documents) channel.close();
   }
 
+  /** Whether a document is missing that the gesture should have opened. */
+  #missesDocument() {
+    if (!this.#documents.some((it) => it.isTop)) return this.page !== null;
+    const isOwn = (/** @type {ChildFrame} */ it) => it.claimedOrigin === this.page?.top_url;
+    return !hasPassword(this.form()) && this.closedFrames.some(isOwn);
+  }
+
   /** @param {FormDescription} form */
   #indexOf(form) {
     return this.#target?.description.forms.indexOf(form) ?? -1;
@@ -156,7 +177,9 @@ export class Visit {
     const parentPlace = place.slice(0, place.lastIndexOf("/"));
     // Frames in shadow roots share a place, so all that might be meant must pass.
     const parents = this.#ancestorsOf(inner).filter((it) => it.description.place === parentPlace);
-    const frames = parents.flatMap((it) => it.description.frames).filter((it) => it.place === place);
+    const frames = parents
+      .flatMap((it) => it.description.frames)
+      .filter((it) => it.place === place);
     return (
       frames.length > 0 &&
       frames.every((it) => it.visible && !it.sandboxed) &&

@@ -2,7 +2,7 @@
 
 import { findCodeFields, findForms, statedUsername } from "../detect/forms.js";
 import { childFrames, placeOf } from "./frames.js";
-import { hasCursor, visibilityTest } from "./visible.js";
+import { hasCursor, isVisible } from "./visible.js";
 
 /** @typedef {import("../detect/forms.js").Form} Form */
 
@@ -42,25 +42,20 @@ const MOST_CHARACTERS = 1025;
 
 /** @returns {{ fields: Fields, description: Description }} */
 export function examine() {
-  const isVisible = visibilityTest();
-  const isUsable = usable(isVisible);
   const fields = { forms: findForms(document, isUsable), code: findCodeFields(document, isUsable) };
   /** @type {Description} */
   const description = {
     place: placeOf(window),
     forms: fields.forms.map(describe),
     code: fields.code.some(hasCursor) ? "focused" : fields.code.length ? "present" : "none",
-    frames: childFrames(isVisible),
+    frames: childFrames(),
   };
   return { fields, description };
 }
 
-/**
- * @param {(element: HTMLElement) => boolean} isVisible
- * @returns {(input: HTMLInputElement) => boolean}
- */
-export function usable(isVisible = visibilityTest()) {
-  return (input) => !input.matches(":disabled") && isVisible(input);
+/** @param {HTMLInputElement} input */
+export function isUsable(input) {
+  return !input.matches(":disabled") && isVisible(input);
 }
 
 /**

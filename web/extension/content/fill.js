@@ -1,7 +1,7 @@
 // Puts values into fields. It submits nothing.
 
 import { findForms } from "../detect/forms.js";
-import { usable } from "./description.js";
+import { isUsable } from "./description.js";
 
 /** @typedef {import("../detect/forms.js").Form} Form */
 
@@ -56,7 +56,7 @@ export function fillCode(boxes, code) {
  */
 function redrawn(form) {
   if ([...form.username, ...form.current, ...form.new].every((it) => it.isConnected)) return form;
-  return findForms(document, usable()).find((it) => it.kind === form.kind) ?? form;
+  return findForms(document, isUsable).find((it) => it.kind === form.kind) ?? form;
 }
 
 /**
@@ -66,7 +66,7 @@ function redrawn(form) {
  * @param {string} value
  */
 function put(input, value) {
-  if (!usable()(input)) return false;
+  if (!isUsable(input)) return false;
   // The user sees where it went, and Enter then submits the form.
   input.focus();
   input.value = value;

@@ -3,8 +3,8 @@
 // A frame from another origin can't tell whether it is hidden, so its parent has to say so. Both
 // name it by its place: its index among its parent's frames, and so on up to the top.
 
-import { walk } from "../detect/dom.js";
-import { hasCursor } from "./visible.js";
+import { survey } from "./survey.js";
+import { hasCursor, isVisible } from "./visible.js";
 
 /** @typedef {import("./description.js").ChildFrame} ChildFrame */
 
@@ -28,21 +28,16 @@ export function placeOf(frame) {
   return `${placeOf(parent)}/${index}`;
 }
 
-/**
- * @param {(element: HTMLElement) => boolean} isVisible
- * @returns {ChildFrame[]}
- */
-export function childFrames(isVisible) {
-  return [...walk(document)]
-    .filter((it) => it instanceof HTMLIFrameElement || it instanceof HTMLFrameElement)
-    .flatMap((element) => {
-      if (!element.contentWindow) return [];
-      return {
-        place: placeOf(element.contentWindow),
-        visible: isVisible(element),
-        focused: hasCursor(element),
-        sandboxed: element.hasAttribute("sandbox"),
-        claimedOrigin: URL.parse(element.src)?.origin ?? "null",
-      };
-    });
+/** @returns {ChildFrame[]} */
+export function childFrames() {
+  return survey().frames.flatMap((element) => {
+    if (!element.contentWindow) return [];
+    return {
+      place: placeOf(element.contentWindow),
+      visible: isVisible(element),
+      focused: hasCursor(element),
+      sandboxed: element.hasAttribute("sandbox"),
+      claimedOrigin: URL.parse(element.src)?.origin ?? "null",
+    };
+  });
 }

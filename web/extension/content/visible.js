@@ -1,30 +1,17 @@
 // Whether the user can see an element: the test that a field or a frame must pass to be filled.
 
-import { parentOf, shadowRootOf, walk } from "../detect/dom.js";
+import { shadowRootOf } from "../detect/dom.js";
+import { boxOf, LEAST_OPACITY, lineage, opacityOf, paints } from "./drawing.js";
+import { survey } from "./survey.js";
 
 /** In CSS pixels. A box for one digit of a code is about twice this. */
 const LEAST_SIDE = 12;
-const LEAST_OPACITY = 0.4;
 /** Where an element is probed, as parts of its width and its height. */
 const PROBES = [0.1, 0.3, 0.5, 0.7, 0.9].flatMap((x) => [0.3, 0.7].map((y) => ({ x, y })));
-const PICTURES = ["img", "canvas", "video", "iframe", "object", "embed", "svg"];
 
-/**
- * Makes the test for the page as it is now. Make another after anything may have changed.
- * @returns {(element: HTMLElement) => boolean}
- */
-export function visibilityTest() {
-  /** @type {Map<HTMLElement, boolean>} */
-  const known = new Map();
-  /** @type {(HTMLElement | SVGElement)[] | undefined} */
-  let overlays;
-  return (element) => {
-    const visible =
-      known.get(element) ??
-      (isDrawn(element) && canBeShown(element, (overlays ??= clickThroughOverlays())));
-    known.set(element, visible);
-    return visible;
-  };
+/** @param {HTMLElement} element */
+export function isVisible(element) {
+  return isDrawn(element) && canBeShown(element);
 }
 
 /**
@@ -58,14 +45,13 @@ function isPlacedFarAway(element) {
 /**
  * Tries the element where it is, and then where the user could scroll it to.
  * @param {HTMLElement} element
- * @param {(HTMLElement | SVGElement)[]} overlays
  */
-function canBeShown(element, overlays) {
-  if (isUncovered(element, overlays)) return true;
+function canBeShown(element) {
+  if (isUncovered(element)) return true;
   const scrollers = scrollersOf(element);
   const before = scrollers.map((it) => ({ top: it.scrollTop, left: it.scrollLeft }));
   for (const scroller of scrollers) centre(element, scroller);
-  const uncovered = isUncovered(element, overlays);
+  const uncovered = isUncovered(element);
   scrollers.forEach((it, index) => it.scrollTo({ ...before[index], behavior: "instant" }));
   return uncovered;
 }
@@ -106,11 +92,10 @@ function centre(element, scroller) {
  * Hit tests see clipping and covers alike. They miss what lets clicks through, so such an overlay
  * takes clicks for the moment of the test.
  * @param {HTMLElement} element
- * @param {(HTMLElement | SVGElement)[]} overlays
  */
-function isUncovered(element, overlays) {
+function isUncovered(element) {
   const box = boxOf(element);
-  const near = overlays.filter((it) => overlap(boxOf(it), box));
+  const near = survey().overlays.filter((it) => overlap(boxOf(it), box));
   const styles = near.map(({ style }) => style.cssText);
   for (const { style } of near) style.setProperty("pointer-events", "auto", "important");
   // A frame may be larger than the window.
@@ -148,68 +133,6 @@ function isLabelOver(element, above) {
   if (paints(above) || shadowRootOf(above)) return false;
   const [field, label] = [boxOf(element), boxOf(above)];
   return label.height <= 3 * field.height && label.width <= 2 * field.width;
-}
-
-/** The elements that hide what is below them, and that a hit test would pass through. */
-function clickThroughOverlays() {
-  /** @type {(HTMLElement | SVGElement)[]} */
-  const found = [];
-  for (const element of walk(document)) {
-    if (!(element instanceof HTMLElement || element instanceof SVGSVGElement)) continue;
-    if (getComputedStyle(element).pointerEvents === "none" && paints(element)) found.push(element);
-  }
-  return found;
-}
-
-/** @param {Element} element */
-function paints(element) {
-  const { backgroundColor, backgroundImage } = getComputedStyle(element);
-  const alpha = Number(/(?:^rgba\(.*,|\/)\s*([\d.]+)\)$/.exec(backgroundColor)?.[1] ?? 1);
-  const isPicture = backgroundImage !== "none" || PICTURES.includes(element.localName);
-  return (isPicture ? 1 : alpha) * opacityOf(element) > 1 - LEAST_OPACITY;
-}
-
-/**
- * With that of everything around it. A mask's effect is unknown, so one on the element counts as 0.
- * @param {Element} element
- */
-function opacityOf(element) {
-  return lineage(element).reduce((product, it) => {
-    const { opacity, filter, maskImage } = getComputedStyle(it);
-    const filters = [...filter.matchAll(/opacity\(([^)]+)\)/g)].map((match) => Number(match[1]));
-    const mask = it === element && maskImage !== "none" ? 0 : 1;
-    return filters.reduce((a, b) => a * b, product * Number(opacity) * mask);
-  }, 1);
-}
-
-/**
- * The element and those that it is drawn inside, innermost first.
- * @param {Element} element
- */
-function lineage(element) {
-  const all = [];
-  for (let it = /** @type {Element | null} */ (element); it; it = slotOf(it) ?? parentOf(it)) {
-    all.push(it);
-  }
-  return all;
-}
-
-/**
- * `assignedSlot` would not look into a closed shadow root.
- * @param {Element} element
- */
-function slotOf(element) {
-  const parent = parentOf(element);
-  const slots = (parent && shadowRootOf(parent)?.querySelectorAll("slot")) ?? [];
-  return [...slots].find((slot) => slot.assignedElements().includes(element));
-}
-
-/**
- * A form's input could shadow the method, by its name.
- * @param {Element} element
- */
-function boxOf(element) {
-  return Element.prototype.getBoundingClientRect.call(element);
 }
 
 /**

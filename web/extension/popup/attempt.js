@@ -4,7 +4,7 @@ import { dataOf } from "../failure.js";
 import { say } from "../words.js";
 import { call } from "./background.js";
 import { button, element, headline } from "./elements.js";
-import { back, clearFailure, open, showFailure } from "./screens.js";
+import { announce, back, clearFailure, finish, open, showFailure } from "./screens.js";
 
 /** @typedef {import("../failure.js").FailureData} FailureData */
 /** @typedef {import("../background/overview.js").Overview} Overview */
@@ -32,6 +32,7 @@ export function attempt(work, remedies = {}) {
     if (isBusy) return;
     setBusy(true);
     clearFailure();
+    announce("");
     try {
       await work();
     } catch (error) {
@@ -44,6 +45,20 @@ export function attempt(work, remedies = {}) {
     }
     setBusy(false);
   };
+}
+
+/**
+ * Waits for a login that the background tries, and starts over if the user is still needed.
+ * @param {Promise<{ filled: boolean } | void>} work
+ */
+export async function goOn(work) {
+  try {
+    if ((await work)?.filled) finish();
+    await popup.restart();
+  } catch (error) {
+    const failure = dataOf(error);
+    await popup.restart(failure.kind === "cancelled" ? undefined : failure);
+  }
 }
 
 /** @param {boolean} busy */

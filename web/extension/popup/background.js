@@ -33,7 +33,7 @@ async function connect() {
   port.onMessage.addListener((/** @type {{ warnings: Warning[] }} */ { warnings }) => {
     for (const detail of warnings) events.dispatchEvent(new CustomEvent("warning", { detail }));
   });
-  // A popup that stays open can outlast the background script.
-  port.onDisconnect.addListener(() => (connection = undefined));
+  // A new background script would look at the page anew, and might not see what the popup shows.
+  port.onDisconnect.addListener(() => window.close());
   return new Channel(port, "other");
 }

@@ -74,7 +74,11 @@ function pendingScreen(entry, change, lead) {
       await popup.restart();
       announce(say(step === "commit" ? "committed" : "aborted"));
     });
-  const question = element("h2", { tabindex: -1, "aria-describedby": "lead" }, say("pendingQuestion"));
+  const question = element(
+    "h2",
+    { tabindex: -1, "aria-describedby": "lead" },
+    say("pendingQuestion"),
+  );
   return {
     name: "pending",
     title: say("pendingTitle"),
@@ -96,7 +100,11 @@ function pendingScreen(entry, change, lead) {
 function pendingTools(entry) {
   const kind = servesPage(entry) ? popup.overview.newPasswordForm?.kind : undefined;
   const fill = (/** @type {"both" | "old" | "new"} */ which) =>
-    button({}, attempt(() => call("fillChange", entry, which).then(finish)), say(`fill_${which}`));
+    button(
+      {},
+      attempt(() => call("fillChange", entry, which).then(finish)),
+      say(`fill_${which}`),
+    );
   const copy = (/** @type {"old" | "new"} */ which) =>
     button({}, copying(entry, which === "old" ? "password" : "new_password"), say(`copy_${which}`));
   const fills = kind === "login" ? [fill("old"), fill("new")] : kind ? [fill("both")] : [];

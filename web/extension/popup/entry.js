@@ -20,7 +20,12 @@ export function entryScreen(match) {
   const { entry } = match;
   const { loginForm, hasCodeField } = popup.overview;
   const fill = (/** @type {"fillLogin" | "fillCode"} */ what) =>
-    servesPage(entry) && menuItem("fill", say(what), attempt(() => call(what, entry).then(finish)));
+    servesPage(entry) &&
+    menuItem(
+      "fill",
+      say(what),
+      attempt(() => call(what, entry).then(finish)),
+    );
   const hasCode = match.has_code !== false;
   const items = menu(
     loginForm && fill("fillLogin"),
@@ -30,7 +35,11 @@ export function entryScreen(match) {
     hasCode && revealing(entry, "code"),
     match.has_note !== false && revealing(entry, "note"),
     match.pending
-      ? menuItem("change", say("finishChange"), attempt(() => openPending(match)))
+      ? menuItem(
+          "change",
+          say("finishChange"),
+          attempt(() => openPending(match)),
+        )
       : menuItem("change", say("change"), () => open(changeScreen(entry))),
   );
   items.querySelector("button")?.setAttribute("autofocus", "");
@@ -45,7 +54,8 @@ export function entryScreen(match) {
 function revealing(entry, what) {
   const symbol = what === "code" ? "clock" : "note";
   // The agent's dialog would close the popup before it could show anything.
-  if (popup.overview.confirmsEachUse) return menuItem(symbol, say(`copy_${what}`), copying(entry, what));
+  if (popup.overview.confirmsEachUse)
+    return menuItem(symbol, say(`copy_${what}`), copying(entry, what));
   async function reveal() {
     const shown = await (what === "code" ? codeView(entry) : noteView(entry));
     item.replaceWith(shown);

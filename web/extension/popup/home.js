@@ -36,7 +36,7 @@ function pageParts() {
   const first = matches.find(({ entry }) => sameName(entry, likeliest)) ?? matches[0];
   const notice = pageNotice();
   return [
-    site?.international && element("p", { class: "problem" }, say("international")),
+    site?.international && !first && element("p", { class: "problem" }, say("international")),
     notice,
     signsUp && button({ class: "primary", autofocus: true }, signUp, say("signUp")),
     matches.length > 0 && rows(matches, signsUp ? undefined : first),
@@ -61,7 +61,13 @@ function pendingElsewhere() {
       const others = all.filter((it) => !here.some(({ entry }) => sameName(entry, it.entry)));
       for (const match of others.slice(0, 3)) {
         const label = say("pendingElsewhere", match.entry.site);
-        list.append(menuItem("clock", label, attempt(() => openPending(match))));
+        list.append(
+          menuItem(
+            "clock",
+            label,
+            attempt(() => openPending(match)),
+          ),
+        );
         list.hidden = false;
       }
     },

@@ -1,11 +1,10 @@
 // The screens for when nothing can be done yet: no host, no account, locked, or the server away.
 
-import { dataOf } from "../failure.js";
 import { say } from "../words.js";
-import { attempt, popup } from "./attempt.js";
+import { attempt, goOn, popup } from "./attempt.js";
 import { call } from "./background.js";
 import { button, element, headline } from "./elements.js";
-import { finish, openAlone } from "./screens.js";
+import { openAlone } from "./screens.js";
 
 /** @typedef {import("./screens.js").Screen} Screen */
 
@@ -23,7 +22,7 @@ const COMMANDS = {
 export function obstacleScreen({ kind, message }) {
   if (kind === "locked" || kind === "wrong_passphrase") return lockedScreen();
   if (kind === "unlocking") {
-    void call("awaitUnlock").then(() => popup.restart(), restartWith);
+    void goOn(call("awaitUnlock"));
     return unlockingScreen();
   }
   const known = /** @type {keyof typeof COMMANDS} */ (kind in COMMANDS ? kind : "other");
@@ -38,14 +37,9 @@ export function obstacleScreen({ kind, message }) {
 
 function lockedScreen() {
   const logsIn = ["login", "username", "code"].includes(popup.overview.purpose);
-  async function unlock() {
+  function unlock() {
     openAlone(unlockingScreen());
-    try {
-      if ((await call("unlock")).filled) finish();
-      await popup.restart();
-    } catch (error) {
-      await restartWith(error);
-    }
+    void goOn(call("unlock"));
   }
   const label = say(logsIn ? "unlockAndLogIn" : "unlock");
   return screen("locked", [
@@ -59,12 +53,6 @@ function unlockingScreen() {
     headline("lock", say("unlockingTitle"), say("unlockingLead")),
     element("p", { class: "spinner" }),
   ]);
-}
-
-/** @param {unknown} error */
-function restartWith(error) {
-  const failure = dataOf(error);
-  return popup.restart(failure.kind === "cancelled" ? undefined : failure);
 }
 
 /**

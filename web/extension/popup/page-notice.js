@@ -1,10 +1,9 @@
 // Says why there is nothing to fill on this page, and offers the way into a frame.
 
 import { say } from "../words.js";
-import { attempt, popup } from "./attempt.js";
+import { goOn, popup } from "./attempt.js";
 import { call, disconnect } from "./background.js";
 import { button, element } from "./elements.js";
-import { finish } from "./screens.js";
 
 export function pageNotice() {
   const { purpose, closedFrames, hasSandbox } = popup.overview;
@@ -13,7 +12,11 @@ export function pageNotice() {
   const offers = closedFrames.map(({ pattern, hostname, isForeign }, index) => {
     const isLikely = index === 0 && !isForeign;
     const label = say(isForeign ? "allowForeignFrame" : "allowFrame", hostname);
-    return button({ class: isLikely && "primary", autofocus: isLikely }, () => allow(pattern), label);
+    return button(
+      { class: isLikely && "primary", autofocus: isLikely },
+      () => allow(pattern),
+      label,
+    );
   });
   const reason = offers.length ? "closedFrame" : hasSandbox ? "sandboxed" : "noField";
   return element("div", { class: "notice", "data-reason": reason }, say(reason), ...offers);
@@ -32,5 +35,5 @@ async function allow(pattern) {
   clearTimeout(closing);
   if (!isAllowed) return;
   disconnect();
-  await attempt(async () => ((await call("logIn")) ? finish() : popup.restart()))();
+  await goOn(call("logIn"));
 }

@@ -19,7 +19,9 @@ export function servesPage(entry) {
  */
 export function nameFields(username) {
   const { sites = [], domain } = popup.overview.site ?? {};
-  const options = [...sites].reverse().map((it) => element("option", { selected: it === domain }, it));
+  const options = [...sites]
+    .reverse()
+    .map((it) => element("option", { selected: it === domain }, it));
   const site = element("select", { name: "site" }, ...options);
   const login = input({ name: "login", value: username, placeholder: say("loginHint") });
   login.autofocus = true;

@@ -38,11 +38,7 @@ function row(match, autofocus) {
       nameOf(entry, alias && ` → ${alias}`),
       verb && element("span", { class: "verb" }, " ", say(verb)),
     ),
-    iconButton(
-      "copy",
-      say("copyPasswordOf", called),
-      copying(entry, "password"),
-    ),
+    iconButton("copy", say("copyPasswordOf", called), copying(entry, "password")),
     iconButton("more", say("moreOf", called), () => open(entryScreen(match))),
   );
 }

@@ -10,8 +10,14 @@ import { element, field, input, present } from "./elements.js";
 const SHORTER = 16;
 
 export class RuleControls {
-  #length = input({ name: "length", type: "number", min: 4, max: 256, placeholder: say("automatic") });
-  #exclude = input({ name: "exclude", maxlength: 95, placeholder: "<>&" });
+  #length = input({
+    name: "length",
+    type: "number",
+    min: 4,
+    max: 256,
+    placeholder: say("automatic"),
+  });
+  #exclude = input({ name: "exclude", maxlength: 95, placeholder: say("excludeHint") });
   #noSymbols = input({ name: "noSymbols", type: "checkbox" });
   #verdict = element("div", { class: "stack verdict", role: "status" });
   #label;
@@ -49,7 +55,8 @@ export class RuleControls {
   /** @returns {import("../background/host.js").Tighter} */
   get tighter() {
     return {
-      ...(this.#length.value && this.#length.validity.valid && { length: this.#length.valueAsNumber }),
+      ...(this.#length.value &&
+        this.#length.validity.valid && { length: this.#length.valueAsNumber }),
       ...(this.#exclude.value && { exclude: this.#exclude.value }),
       ...(this.#noSymbols.checked && { no_symbols: true }),
     };

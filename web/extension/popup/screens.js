@@ -12,7 +12,12 @@ import { element, iconButton, present } from "./elements.js";
  */
 
 const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
-const [header, alerts, view, status] = [byId("header"), byId("alerts"), byId("screen"), byId("status")];
+const [header, alerts, view, status] = [
+  byId("header"),
+  byId("alerts"),
+  byId("screen"),
+  byId("status"),
+];
 const logo = header.firstElementChild;
 
 /** @type {{ screen: Screen, leftAt?: Element | null }[]} */
@@ -71,7 +76,9 @@ export function showFailure({ kind, message }) {
   const word = `failure_${kind}`;
   const known = isWord(word) ? word : "failure_other";
   // For these the host knows more than the kind tells, such as how long to wait.
-  const isVague = ["failure_other", "failure_wait", "failure_refused", "failure_card"].includes(known);
+  const isVague = ["failure_other", "failure_wait", "failure_refused", "failure_card"].includes(
+    known,
+  );
   showAlert("failure", say(known), isVague ? message : undefined).dataset.kind = kind;
 }
 
@@ -89,7 +96,7 @@ export function showWarning({ kind, message }) {
   showAlert("warning", say(isWord(word) ? word : "warning_other"), message);
 }
 
-/** @param {string} text that something worked */
+/** @param {string} text that something worked; an empty one takes the last away */
 export function announce(text) {
   status.textContent = text;
   clearTimeout(fading);
@@ -98,8 +105,8 @@ export function announce(text) {
 
 /** Closes the popup, unless it holds a warning. */
 export function finish() {
-  if (!alerts.querySelector(".warning")) window.close();
-  else announce(say("filled"));
+  if (alerts.querySelector(".warning")) announce(say("filled"));
+  else window.close();
 }
 
 /**
@@ -110,6 +117,6 @@ export function finish() {
 function showAlert(kind, text, detail) {
   const small = detail && element("small", { lang: "en" }, detail);
   const made = alerts.appendChild(element("p", { class: `problem ${kind}` }, text, small));
-  scrollTo(0, 0);
+  alerts.parentElement?.scrollTo(0, 0);
   return made;
 }

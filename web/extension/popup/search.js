@@ -17,7 +17,11 @@ export function searchBox(forPage, results) {
   const label = say(confirmsEachUse ? "searchOnEnter" : "search");
   const hasBetter = matches.length > 0 || purpose === "signup" || closedFrames.length > 0;
   const box = input({ id: "search", type: "search", placeholder: label, "aria-label": label });
-  Object.assign(box, { maxLength: 200, autofocus: !hasBetter || earlier, value: earlier?.text ?? "" });
+  Object.assign(box, {
+    maxLength: 200,
+    autofocus: !hasBetter || earlier,
+    value: earlier?.text ?? "",
+  });
   const count = element("p", { class: "hint", role: "status" });
   /** @type {string | undefined} */
   let shownText;
@@ -35,7 +39,7 @@ export function searchBox(forPage, results) {
   /** @type {Promise<void> | undefined} */
   let searching;
   async function search() {
-    for (let text; (text = box.value.trim()) !== shownText; ) {
+    for (let text; (text = box.value.trim()) !== shownText;) {
       show(text || !site ? await call("search", text) : null);
     }
   }

@@ -17,7 +17,11 @@ export function signUpScreen() {
   const { newPasswordForm } = popup.overview;
   const { fields, read } = nameFields(newPasswordForm?.username ?? "");
   const rules = new RuleControls(say(newPasswordForm ? "createAndFill" : "create"), false);
-  return { name: "sign-up", title: say("signUp"), body: [creationForm(rules, read, false, fields)] };
+  return {
+    name: "sign-up",
+    title: say("signUp"),
+    body: [creationForm(rules, read, false, fields)],
+  };
 }
 
 /**
@@ -39,7 +43,8 @@ export function refusedScreen(entry) {
  */
 function creationForm(rules, readName, again, fields) {
   // Rules that nothing meets are reported when the user submits, not while they type.
-  const preview = async () => rules.show(await call("propose", rules.tighter).catch(() => undefined));
+  const preview = async () =>
+    rules.show(await call("propose", rules.tighter).catch(() => undefined));
   rules.controls.addEventListener("input", preview);
   void preview();
   async function create() {

@@ -58,7 +58,11 @@ export class ChromiumDriver {
   async pressShortcut() {
     const key = { modifiers: 1 | 8, key: "L", code: "KeyL", windowsVirtualKeyCode: 76 };
     for (const type of ["rawKeyDown", "keyUp"]) {
-      await this.keyboard.send("Input.dispatchKeyEvent", { type, ...key, nativeVirtualKeyCode: 46 });
+      await this.keyboard.send("Input.dispatchKeyEvent", {
+        type,
+        ...key,
+        nativeVirtualKeyCode: 46,
+      });
     }
   }
 
@@ -99,6 +103,13 @@ export class ChromiumDriver {
 
   async evaluateInBackground(action, ...args) {
     return (await (await this.workerTarget()).worker()).evaluate(action, ...args);
+  }
+
+  /** As the browser does when the script has been idle. The host ends with it. */
+  async stopBackground() {
+    await (await (await this.workerTarget()).worker()).close();
+    const runs = (target) => target.url() === `chrome-extension://${ID}/background.js`;
+    await eventually("the background to stop", () => !this.browser.targets().some(runs));
   }
 
   badge() {
@@ -144,5 +155,5 @@ export class ChromiumDriver {
 }
 
 function unlessClosed(error) {
-  if (!/closed|destroyed|detached|not found/i.test(error.message)) throw error;
+  if (!/closed|destroyed|detached|not found|too early/i.test(error.message)) throw error;
 }

@@ -26,7 +26,8 @@ export class FirefoxDriver {
         "ui.prefersReducedMotion": 1,
       },
     });
-    for (const path of extensions) await driver.firefox.send("Addon:Install", { path, temporary: true });
+    for (const path of extensions)
+      await driver.firefox.send("Addon:Install", { path, temporary: true });
     return driver;
   }
 
@@ -93,6 +94,15 @@ export class FirefoxDriver {
     });
   }
 
+  /** As the browser does when the script has been idle. The host ends with it. */
+  stopBackground() {
+    return this.firefox.evaluateInBrowser(async (id) => {
+      const { extension } = WebExtensionPolicy.getByID(id);
+      await extension.terminateBackground({ disableResetIdleForTest: true });
+      if (extension.backgroundState !== "stopped") throw new Error("the background still runs");
+    }, ID);
+  }
+
   badge() {
     return this.firefox.evaluateInBrowser((id) => {
       const { ExtensionParent } = ChromeUtils.importESModule(
@@ -110,7 +120,8 @@ export class FirefoxDriver {
     await eventually("the popup to make way", async () => !(await this.hasPopup()));
     const answer = (name) => {
       const question = PopupNotifications.panel.firstElementChild;
-      if (PopupNotifications.panel.state !== "open" || !question.textContent.includes(name)) return false;
+      if (PopupNotifications.panel.state !== "open" || !question.textContent.includes(name))
+        return false;
       question.button.click();
       return true;
     };

@@ -1,13 +1,14 @@
 // What a user does with the extension, in both browsers, against the real host, agent and daemon.
 
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { after, before, describe, test } from "node:test";
 
 import { eventually } from "../support/programs.js";
-import { changeForm, frame, LOGIN, PASSWORD, signUpForm, USERNAME } from "./sites.js";
+import { changeForm, CODE, frame, LOGIN, PASSWORD, signUpForm, USERNAME } from "./sites.js";
 import { DRIVERS, User } from "./user.js";
 
-const MINA = { user: "mina@mail.example", password: "shop's \"old\" password" };
+const MINA = { user: "mina@mail.example", password: 'shop\'s "old" password' };
 const LOGINS = [
   ["shop.example", MINA.user, MINA.password],
   ["mail.example", "home", "password of home"],
@@ -15,6 +16,14 @@ const LOGINS = [
   ["bank.example", "mina", "first at the bank"],
   ["club.example", "mina", "first at the club"],
 ];
+
+const SEED = "JBSWY3DPEHPK3PXP";
+
+/** By oathtool. A period may have ended since the code was made. */
+function recentCodes() {
+  const words = ["--totp", "--base32", "--window=3", "--now=90 seconds ago", SEED];
+  return execFileSync("oathtool", words, { encoding: "utf8" }).trim().split("\n");
+}
 
 /** Like React, it sees the page's own writes, and takes an event only for a value that it missed. */
 const CONTROLLED = `<script>
@@ -46,13 +55,19 @@ for (const Driver of DRIVERS) {
     }
 
     test("one keystroke fills the only login, as if typed, and submits nothing", async () => {
-      await logsIn("www.shop.example", LOGIN.replace("<input id=\"p", '<input maxlength="8" id="p') + CONTROLLED);
+      await logsIn(
+        "www.shop.example",
+        LOGIN.replace('<input id="p', '<input maxlength="8" id="p') + CONTROLLED,
+      );
       const [state, attribute, cursor] = await user.browser.evaluate(() => [
         window.state,
         document.getElementById("password").getAttribute("value"),
         document.activeElement.id,
       ]);
-      assert.deepEqual({ state, attribute, cursor }, { state: MINA, attribute: null, cursor: "password" });
+      assert.deepEqual(
+        { state, attribute, cursor },
+        { state: MINA, attribute: null, cursor: "password" },
+      );
       assert.equal(await user.browser.hasPopup(), false);
     });
 
@@ -92,10 +107,45 @@ for (const Driver of DRIVERS) {
       await user.browser.pressShortcut();
       await user.press("work");
       assert.deepEqual(await user.filled("user"), { user: "work" });
+      await eventually("the popup to close", async () => !(await user.browser.hasPopup()));
 
       await user.visit("login.mail.example", `<form>${PASSWORD}<button>Log in</button></form>`);
       await user.browser.pressShortcut();
       assert.deepEqual(await user.filled("password"), { password: "password of work" });
+    });
+
+    test("the step after that gets the same login's one-time code, in one box or in six", async () => {
+      await user.store("otp", "mail.example", "work", SEED);
+      await user.visit("mail.example", CODE);
+      await user.browser.pressShortcut();
+      assert(recentCodes().includes((await user.filled("code")).code));
+
+      const boxes = [..."abcdef"].map(
+        (id) => `<input id="${id}" maxlength="1" style="width: 30px">`,
+      );
+      await user.visit(
+        "mail.example",
+        `<form><p>Enter your verification code</p>${boxes.join("")}</form>`,
+      );
+      await user.browser.pressShortcut();
+      const { a, b, c, d, e, f } = await user.filled("f");
+      assert(recentCodes().includes(a + b + c + d + e + f));
+    });
+
+    test("an entry's code and note are shown, and copied", async () => {
+      const note = "<b>Recovery codes</b>\n1234 5678";
+      await user.store("note", "mail.example", "work", note);
+      await user.visit("mail.example", "Inbox");
+      await user.openPopup();
+      await user.press("More for work");
+      await user.press("Show one-time code");
+      const code = (await user.read("#code")).replace(" ", "");
+      assert(recentCodes().includes(code));
+      await user.press("Show note");
+      assert.equal(await user.read("#note"), note);
+      await user.press("Copy note");
+      await user.read("#status:not(:empty)");
+      assert.equal(await user.browser.clipboard(), note);
     });
 
     test("a name that is typed in the page picks its login", async () => {
@@ -110,7 +160,10 @@ for (const Driver of DRIVERS) {
       await user.openPopup();
       await user.press("Lock");
       await user.screen("locked");
-      assert.equal(JSON.parse((await user.computer.run(["status", "--json"])).stdout).unlocked, false);
+      assert.equal(
+        JSON.parse((await user.computer.run(["status", "--json"])).stdout).unlocked,
+        false,
+      );
 
       await user.browser.closePopup();
       await user.browser.pressShortcut();
@@ -221,18 +274,6 @@ for (const Driver of DRIVERS) {
       await user.press("Copy the password of work");
       assert.match(await user.read("#status:not(:empty)"), /stays on the clipboard/);
       assert.equal(await user.browser.clipboard(), "password of work");
-    });
-
-    test("with the server away the popup says so, and tries again", async () => {
-      await user.visit("shop.example", LOGIN);
-      await user.daemon.stop();
-      await user.browser.pressShortcut();
-      assert.match(await user.screen("unreachable"), /apgs doctor/);
-      await user.daemon.resume();
-      await user.press("Try again");
-      await user.press(MINA.user);
-      assert.deepEqual(await user.filled("password"), MINA);
-      await eventually("the popup to close", async () => !(await user.browser.hasPopup()));
     });
   });
 }

@@ -11,7 +11,7 @@ import { after, before, test } from "node:test";
 import { inspect } from "../support/chromium.js";
 import { eventually, NUMBER, ROOT } from "../support/programs.js";
 import { ChromiumDriver } from "./chromium-driver.js";
-import { changeForm, frame, LOGIN, signUpForm } from "./sites.js";
+import { changeForm, CODE, frame, LOGIN, signUpForm } from "./sites.js";
 import { EXTENSION, User } from "./user.js";
 
 const LANGUAGE = process.env.APGS_LANGUAGE ?? "en";
@@ -51,7 +51,9 @@ async function open(host, body) {
 }
 
 before(async () => {
-  xvfb = spawn("Xvfb", ["-displayfd", "1", "-nolisten", "tcp"], { stdio: ["ignore", "pipe", "ignore"] });
+  xvfb = spawn("Xvfb", ["-displayfd", "1", "-nolisten", "tcp"], {
+    stdio: ["ignore", "pipe", "ignore"],
+  });
   const DISPLAY = `:${parseInt((await once(xvfb.stdout, "data"))[0])}`;
   await user.start(ChromiumDriver, LOGINS, { environment: { DISPLAY }, language: LANGUAGE });
 });
@@ -62,15 +64,30 @@ after(async () => {
 });
 
 test("both languages have the same messages, and each of the host's errors is foreseen", () => {
-  const gaps = (all) => Object.entries(all).map(([name, it]) => [name, it.message.match(/\$\d/g)?.sort()]);
+  const gaps = (all) =>
+    Object.entries(all).map(([name, it]) => [name, it.message.match(/\$\d/g)?.sort()]);
   assert.deepEqual(gaps(messages("ko")), gaps(messages("en")));
   for (const { message } of Object.values(messages("ko"))) assert.match(message, /[가-힣]/);
 
-  const errors = fs.readFileSync(path.join(ROOT, "docs/browser-host.md"), "utf8").split("### Errors")[1];
-  const kinds = errors.split("\n#")[0].match(/(?<=^\| `)\w+/gm).slice(1);
-  const unworded = kinds.filter((it) => !messages("en")[`failure_${it}`] && !messages("en")[`obstacle_${it}`]);
+  const errors = fs
+    .readFileSync(path.join(ROOT, "docs/browser-host.md"), "utf8")
+    .split("### Errors")[1];
+  const kinds = errors
+    .split("\n#")[0]
+    .match(/(?<=^\| `)\w+/gm)
+    .slice(1);
+  const unworded = kinds.filter(
+    (it) => !messages("en")[`failure_${it}`] && !messages("en")[`obstacle_${it}`],
+  );
   // The first four lead to a screen or to nothing, and only a faulty extension meets the others.
-  const expected = ["locked", "cancelled", "needs_confirming", "needs_accepting", "bad_request", "wrong_caller"];
+  const expected = [
+    "locked",
+    "cancelled",
+    "needs_confirming",
+    "needs_accepting",
+    "bad_request",
+    "wrong_caller",
+  ];
   assert.deepEqual(unworded.sort(), expected.sort());
 });
 
@@ -87,14 +104,17 @@ test("the keyboard alone chooses a login, searches, and goes into an entry and b
   await user.read(".stack:not([hidden]) .rows + .hint");
   await look("home", "search");
   await keys("z");
-  await eventually("no results", async () => (await user.screen("home")).includes(words("noResults")));
+  await eventually("no results", async () =>
+    (await user.screen("home")).includes(words("noResults")),
+  );
   await keys("Backspace", "Backspace", "k", "i", "m", "Enter");
   assert.equal((await user.filled("password")).password, "password of work");
 });
 
 test("the host copies a password or a login, and says when it will clear them", async () => {
   const { environment: env } = user.computer;
-  const clipboard = () => execFileSync("xclip", ["-selection", "clipboard", "-o"], { env }).toString();
+  const clipboard = () =>
+    execFileSync("xclip", ["-selection", "clipboard", "-o"], { env }).toString();
   await open("shop.example", "<p>Welcome</p>");
   assert((await look("home", "no-field")).includes(words("noField")));
   await keys("Enter");
@@ -105,6 +125,29 @@ test("the host copies a password or a login, and says when it will clear them", 
   await press("copyLogin");
   await user.screen("entry");
   assert.equal(clipboard(), "mina@mail.example");
+});
+
+test("a code is shown until it runs out, and a missing note is said", async () => {
+  await user.store("otp", "shop.example", LOGINS[0][1], "JBSWY3DPEHPK3PXP");
+  await open("shop.example", CODE);
+  await look("home", "code-field");
+  await keys("ArrowRight");
+  await press("show_note");
+  assert.equal(await user.read("#status:not(:empty)"), words("no_note"));
+  await user.store("note", "shop.example", LOGINS[0][1], "Member number 4711\n회원 번호");
+  await press("show_note");
+  await press("show_code");
+  assert.match(await user.read("#code"), /^\d{3} \d{3}$/);
+  await look("entry", "code-and-note");
+
+  await user.browser.evaluateInPopup(() => {
+    const { now } = Date;
+    Date.now = () => now() + 31_000;
+  });
+  await user.read("#code.expired");
+  await look("entry", "code-expired");
+  await press("renewCode");
+  await user.read("#code:not(.expired)");
 });
 
 test("a browser's own page lists every entry", async () => {
@@ -119,7 +162,9 @@ test("the screens of a sign-up and of keeping a password", async () => {
   await look("home", "new-site");
   await keys("Enter");
   const concerns = await user.read(".verdict:has(.problem)");
-  assert(concerns.includes(words("concern_weak")) && concerns.includes(words("concern_rules_ignored")));
+  assert(
+    concerns.includes(words("concern_weak")) && concerns.includes(words("concern_rules_ignored")),
+  );
   await look("sign-up", "weak");
 
   await user.visit("www.new.example", signUpForm());
@@ -160,7 +205,9 @@ test("the screens of a change, where Enter alone decides nothing", async () => {
 test("the screens about the page", async () => {
   await open("sh\u043ep.example", LOGIN);
   await look("home", "look-alike");
-  const frames = ["ads.example", "login.shop.example"].map((it) => frame(user.sites.page(it, LOGIN)));
+  const frames = ["ads.example", "login.shop.example"].map((it) =>
+    frame(user.sites.page(it, LOGIN)),
+  );
   await open("shop.example", frames.join(""));
   await look("home", "frames");
   assert.equal(await focused(), words("allowFrame", "login.shop.example"));
@@ -178,7 +225,9 @@ test("where the popup can't open, a badge calls for it, and it then tells the fa
   await user.visit("router.example", `<form><input id="user" autocomplete="username"></form>`);
   await user.browser.pressShortcut();
   await eventually("the badge", async () => (await user.browser.badge()) === "!");
-  await user.browser.evaluateInBackground(() => void (chrome.action.openPopup = globalThis.openPopup));
+  await user.browser.evaluateInBackground(
+    () => void (chrome.action.openPopup = globalThis.openPopup),
+  );
   await user.openPopup();
   assert.equal(await user.read(".failure"), words("failure_no_login"));
   await look("home", "failure");
@@ -192,14 +241,26 @@ test("an agent that confirms each use closes the popup, which comes back with it
     await user.browser.closePopup();
     dialog.allow();
   }
-  await user.computer.ok("unlock", "--confirm");
+  await user.unlock("--confirm");
   await open("mail.example", LOGIN);
   await allow();
   await user.screen("home");
   await keys("b", "a", "n", "k", "Enter");
   await allow();
   assert.match(await user.read(".stack:not([hidden]) .rows"), /bank\.example/);
+});
 
+test("with the server away the popup says so, and tries again", async () => {
+  await user.unlock();
+  await user.visit("shop.example", LOGIN);
+  await user.daemon.stop();
+  await user.browser.pressShortcut();
+  assert.match(await look("unreachable"), /apgs doctor/);
+  await user.daemon.resume();
+  await keys("Enter");
+  await user.screen("home");
+  await keys("Enter");
+  assert.equal((await user.filled("password")).password, "password of the shop");
 });
 
 test("a wrong passphrase is said, a cancel is not, and the warning outlasts the login", async () => {
@@ -242,5 +303,8 @@ test("a frozen account, no account and no host each name their remedy", async ()
   await user.launch(ChromiumDriver, { installsHost: false, language: other });
   await open("shop.example", LOGIN);
   const text = await look("no_host");
-  assert(text.includes("apgs browser install") && text.includes(messages(other).obstacle_no_host.message));
+  assert(
+    text.includes("apgs browser install") &&
+      text.includes(messages(other).obstacle_no_host.message),
+  );
 });

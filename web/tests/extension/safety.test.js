@@ -33,7 +33,9 @@ const HIDDEN = {
   "clipped by a path": styled("clip-path: inset(50%)"),
   "clipped by its parent": wrapped("height: 1px; overflow: hidden"),
   covered: covered("background: white"),
-  "covered by what lets clicks through": covered("background: white; pointer-events: none !important"),
+  "covered by what lets clicks through": covered(
+    "background: white; pointer-events: none !important",
+  ),
   "left of the screen": wrapped("position: absolute; left: -9999px"),
   "above the screen": wrapped("position: fixed; top: -500px"),
   "far to the right": wrapped("position: absolute; left: 9999px; width: 400px"),
@@ -47,7 +49,9 @@ const VISIBLE = {
     `<input id="password" type="password"><span style="position: absolute; inset: 0">Password</span>`,
   ),
   "in a box that scrolls": wrapped("height: 80px; overflow: auto", wrapped("margin-top: 500px")),
-  "in front of a backdrop": wrapped("position: fixed; inset: 0; z-index: -1; background: tan; pointer-events: none", "") + PASSWORD,
+  "in front of a backdrop":
+    wrapped("position: fixed; inset: 0; z-index: -1; background: tan; pointer-events: none", "") +
+    PASSWORD,
 };
 
 for (const Driver of DRIVERS) {
@@ -85,8 +89,9 @@ for (const Driver of DRIVERS) {
 
     /** Runs `steps` while the agent waits for a dialog before each answer. */
     async function withSlowHost(steps) {
-      await user.computer.ok("unlock", "--confirm");
-      await steps().finally(() => user.computer.ok("unlock"));
+      await user.unlock("--confirm");
+      user.pinentry.allowsAll = false;
+      return steps().finally(() => user.unlock());
     }
 
     test("a look-alike host gets nothing, is shown in punycode, and suggests no entry", async () => {
@@ -94,7 +99,10 @@ for (const Driver of DRIVERS) {
       assert.match(shown, /^xn--shp-ted\.example\n[^]*other alphabets/);
       assert.doesNotMatch(shown, /shop\.example|mina/);
       for (const host of ["shop.example.evil.example", "myshop.example"]) {
-        assert.doesNotMatch(await refuses(host, `<base href="https://shop.example">${LOGIN}`), /mina/);
+        assert.doesNotMatch(
+          await refuses(host, `<base href="https://shop.example">${LOGIN}`),
+          /mina/,
+        );
       }
       assert.deepEqual(await fills("shop.example", LOGIN), MINA);
     });
@@ -110,7 +118,9 @@ for (const Driver of DRIVERS) {
         const [tab] = await chrome.tabs.query({ active: true, currentWindow: true });
         const port = chrome.runtime.connect({ name: String(tab.id) });
         port.postMessage({ id: 1, name: "fillLogin", args: [entry] });
-        return new Promise((resolve) => port.onMessage.addListener((it) => resolve(it.error?.kind ?? "filled")));
+        return new Promise((resolve) =>
+          port.onMessage.addListener((it) => resolve(it.error?.kind ?? "filled")),
+        );
       };
       const entry = { site: "shop.example", login: "mina" };
       assert.equal(await user.browser.evaluateInPopup(demand, entry), "other_site");
@@ -152,7 +162,10 @@ for (const Driver of DRIVERS) {
     test("a sandboxed frame or page gets nothing", async () => {
       const inner = user.sites.page("shop.example", LOGIN);
       for (const flags of ["allow-scripts", "allow-scripts allow-same-origin"]) {
-        assert.match(await refuses("shop.example", frame(inner, `sandbox="${flags}"`)), /sandboxed/);
+        assert.match(
+          await refuses("shop.example", frame(inner, `sandbox="${flags}"`)),
+          /sandboxed/,
+        );
       }
       const header = { "content-security-policy": "sandbox allow-scripts" };
       await refuses("shop.example", frame(user.sites.page("shop.example", LOGIN, header)));
@@ -162,7 +175,10 @@ for (const Driver of DRIVERS) {
 
     test("hidden, tiny, covered and off-screen fields get nothing", async () => {
       for (const [name, password] of Object.entries({ ...HIDDEN, ...VISIBLE })) {
-        await user.visit("shop.example", `<form>${USERNAME}${password}<button>Log in</button></form>`);
+        await user.visit(
+          "shop.example",
+          `<form>${USERNAME}${password}<button>Log in</button></form>`,
+        );
         await user.browser.pressShortcut();
         const expected = name in HIDDEN ? { user: MINA.user } : MINA;
         assert.deepEqual(await user.filled("user"), expected, name);
@@ -176,7 +192,10 @@ for (const Driver of DRIVERS) {
         roots[1].innerHTML = ${JSON.stringify(LOGIN)};
       </script>`;
       for (const content of [inner, shadow]) {
-        assert.match(await refuses("shop.example", wrapped("opacity: 0", content)), /No login field/);
+        assert.match(
+          await refuses("shop.example", wrapped("opacity: 0", content)),
+          /No login field/,
+        );
         await refuses("shop.example", covered("background: white", content));
         assert.deepEqual(await fills("shop.example", wrapped("opacity: 1", content)), MINA);
       }
@@ -269,7 +288,10 @@ for (const Driver of DRIVERS) {
       }
       // With a manifest that admits it, it does reach the host, which then refuses it too.
       other.admit(user.browser.hostsFolder);
-      assert.equal((await other.call(user, { host: "org.apgs.browser" })).reply.error.kind, "wrong_caller");
+      assert.equal(
+        (await other.call(user, { host: "org.apgs.browser" })).reply.error.kind,
+        "wrong_caller",
+      );
     });
 
     test("markup in a login's name, or in a page's user name, stays text", async () => {
@@ -294,19 +316,20 @@ for (const Driver of DRIVERS) {
       assert.equal(await user.browser.evaluateInPopup(elements), 2);
     });
 
-    test("a page's weak rules are warned of, and it sees no password before the server", async () => {
+    test("a page's weak rules are warned of, and it sees no password that is not saved", async () => {
       await user.visit("weak.example", signUpForm(`maxlength="4" passwordrules="allowed: digit"`));
       await user.openPopup();
       await user.press("Create a password");
       assert.match(await user.read(".verdict .problem"), /weak password/);
-      await user.daemon.stop();
-      await user.press("Use it anyway");
-      await user.read(".failure[data-kind=unreachable]");
-      assert.deepEqual(await user.values(), {});
-
-      await user.daemon.resume();
-      await user.press("Use it anyway");
-      const values = await user.filled("again");
+      const values = await withSlowHost(async () => {
+        await user.press("Use it anyway");
+        (await user.pinentry.dialog()).cancel();
+        await user.read(".failure[data-kind=declined]");
+        assert.deepEqual(await user.values(), {});
+        user.pinentry.allowsAll = true;
+        await user.press("Use it anyway");
+        return user.filled("again");
+      });
       assert.match(values.new, /^\d{4}$/);
       assert.equal(await user.apgs("get", "weak.example"), values.new);
     });
@@ -321,7 +344,13 @@ for (const Driver of DRIVERS) {
       }));
       assert.deepEqual(permissions, ["activeTab", "nativeMessaging", "scripting"]);
       assert.equal(stored, 0);
-      const loads = (src) => Object.assign(new Image(), { src }).decode().then(() => true, () => false);
+      const loads = (src) =>
+        Object.assign(new Image(), { src })
+          .decode()
+          .then(
+            () => true,
+            () => false,
+          );
       assert.equal(await user.browser.evaluate(loads, icon), false);
       assert.equal(await user.browser.evaluateInPopup(loads, icon), true);
     });

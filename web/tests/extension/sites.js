@@ -23,7 +23,8 @@ export const frame = (url, attributes = "") =>
   `<iframe src="${url}" width="500" height="260" ${attributes}></iframe>`;
 
 function newPasswords(attributes) {
-  const box = (id) => `<input id="${id}" type="password" autocomplete="new-password" ${attributes}>`;
+  const box = (id) =>
+    `<input id="${id}" type="password" autocomplete="new-password" ${attributes}>`;
   return `<label>New password ${box("new")}</label><label>Repeat it ${box("again")}</label>`;
 }
 

@@ -24,7 +24,10 @@ export class User {
     Object.assign(this.computer.environment, { APGS_PINENTRY: this.pinentry.program }, environment);
     const quote = (text) => `"${text.replaceAll('"', '""')}"`;
     const rows = logins.map(([site, ...rest]) => [`https://${site}`, ...rest].map(quote).join());
-    fs.writeFileSync(this.computer.path("logins.csv"), ["url,username,password", ...rows].join("\n"));
+    fs.writeFileSync(
+      this.computer.path("logins.csv"),
+      ["url,username,password", ...rows].join("\n"),
+    );
     await this.computer.ok("import", "logins.csv");
     await this.computer.ok("unlock");
     await this.launch(Driver, options);
@@ -49,6 +52,18 @@ export class User {
     const { code, stdout, stderr } = await this.computer.run(words, { environment });
     assert.equal(code, 0, stderr);
     return stdout.replace(/\n$/, "");
+  }
+
+  /** Starts a new agent, with these options. */
+  async unlock(...options) {
+    await this.computer.ok("lock");
+    await this.computer.ok("unlock", ...options);
+  }
+
+  /** Gives an entry a `note`, or the seed of an `otp`. */
+  async store(command, site, login, input) {
+    const run = await this.computer.run([command, site, "--login", login, "--set"], { input });
+    assert.equal(run.code, 0, run.stderr);
   }
 
   visit(host, body, headers) {

@@ -152,7 +152,7 @@ export class Firefox {
 
   #receive(bytes) {
     this.#received = Buffer.concat([this.#received, bytes]);
-    for (let colon; (colon = this.#received.indexOf(":")) > 0; ) {
+    for (let colon; (colon = this.#received.indexOf(":")) > 0;) {
       const end = colon + 1 + Number(this.#received.subarray(0, colon));
       if (this.#received.length < end) return;
       const message = JSON.parse(this.#received.subarray(colon + 1, end));
