@@ -105,7 +105,7 @@ mod tests {
             ("https://a.b.example.co.kr:8443", "a.b.example.co.kr:8443", "example.co.kr:8443"),
             ("https://example.com／@evil.test/", "evil.test", "evil.test"),
             ("https://example.com.evil.test", "example.com.evil.test", "evil.test"),
-            ("https://аpple.com", "xn--pple-43d.com", "xn--pple-43d.com"),
+            ("https://аррӏе.com", "xn--80ak6aa92e.com", "xn--80ak6aa92e.com"),
             ("https://a.alice.github.io", "a.alice.github.io", "alice.github.io"),
             ("http://[::1]:3000", "[::1]:3000", "[::1]:3000"),
         ] {

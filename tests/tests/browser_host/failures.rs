@@ -92,7 +92,7 @@ fn a_confirming_agent_names_the_program_that_started_the_host() {
     let _agent = Agent::locked(phone);
     phone.write("home/agent.json", r#"{"confirm": true}"#);
     phone.write("answer", format!("D {PASSPHRASE}\nOK\n"));
-    host_with_pinentry(phone).ok(&json!({"op": "unlock"}));
+    assert_eq!(host_with_pinentry(phone).ok(&json!({"op": "unlock"}))["confirm"], true);
 
     phone.ok("browser install --profile profile");
     let mut browser = Command::new("sh");

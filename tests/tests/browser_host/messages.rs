@@ -55,7 +55,9 @@ fn a_malformed_message_is_refused_without_being_quoted_and_the_next_is_answered(
         assert_eq!((&reply["id"], &reply["error"]["kind"]), (&json!(7), &json!("bad_request")));
         assert!(!reply.to_string().contains("hunter2"), "{reply}");
     }
-    let status = json!({"version": 1, "state": "no_account", "locks_in": null, "site": null});
+    let status = json!({
+        "version": 1, "state": "no_account", "locks_in": null, "confirm": false, "site": null
+    });
     let reply = host.reply(&json!({"id": 8, "op": "status", "page": null}));
     assert_eq!(reply, json!({"id": 8, "ok": status, "warnings": []}));
 }

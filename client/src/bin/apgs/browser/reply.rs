@@ -28,6 +28,7 @@ pub enum Value {
         version: u32,
         state: State,
         locks_in: Option<u64>,
+        confirm: bool,
         site: Option<Page>,
     },
     Matches {

@@ -23,13 +23,15 @@ pub enum State {
 
 pub fn status(site: Option<Page>) -> Answer {
     let home = account::home()?;
-    let locks_in = client::status(&home)?.map(|status| status.locks_in);
+    let agent = client::status(&home)?;
+    let locks_in = agent.as_ref().map(|status| status.locks_in);
+    let confirm = agent.is_some_and(|status| status.confirm);
     let state = match locks_in {
         _ if !home.has_account()? => State::NoAccount,
         None => State::Locked,
         Some(_) => State::Unlocked,
     };
-    Ok(Value::Status { version: VERSION, state, locks_in, site })
+    Ok(Value::Status { version: VERSION, state, locks_in, confirm, site })
 }
 
 pub fn unlock() -> Answer {
