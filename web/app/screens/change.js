@@ -1,0 +1,73 @@
+// Changes a site's password in two steps. The server keeps both until the user decides.
+
+import { call } from "../session.js";
+import { button, sheet, submitButton } from "../ui/buttons.js";
+import { close, open, replace } from "../ui/navigation.js";
+import { announce, hint, instructions, screen } from "../ui/screen.js";
+import { card, maskedPassword } from "../ui/secrets.js";
+import { say } from "../words/say.js";
+import { formatFields } from "./format-fields.js";
+import { lockButton } from "./tools.js";
+
+/** @import { Change, Format, Name } from "../worker/api.js" */
+
+/**
+ * @param {Name} name
+ * @param {Format} present
+ */
+export function changeIntroduction(name, present) {
+  const format = formatFields(present);
+  return screen({
+    title: say("change"),
+    lead: name.site,
+    body: [instructions(say("changeMake"), say("changeAtSite"), say("changeTell")), format.root],
+    actions: [submitButton(say("changeSubmit"))],
+    async submit() {
+      const change = await call("changeBegin", { ...name, format: format.read() });
+      replace(() => decision(name, change));
+    },
+  });
+}
+
+/**
+ * Shows the pending change again.
+ * @param {Name} name
+ */
+export async function openChange(name) {
+  const change = await call("changeBegin", name);
+  open(() => decision(name, change));
+}
+
+/**
+ * @param {Name} name
+ * @param {Change} change
+ */
+function decision(name, { old, new: proposed, seen, format }) {
+  /** @param {"changeCommit" | "changeAbort"} outcome */
+  const decide = async (outcome) => {
+    await call(outcome, { ...name, seen });
+    announce(say(outcome === "changeCommit" ? "committed" : "aborted"));
+    close();
+  };
+  const askAbort = () => {
+    const abort = button(say("abortYes"), () => decide("changeAbort"), "danger");
+    sheet(say("abortTitle"), [say("abortLead")], abort);
+  };
+  return screen({
+    title: say("decisionTitle"),
+    lead: say("decisionLead", { site: name.site }),
+    tools: [lockButton()],
+    body: [
+      card(say("oldPassword"), maskedPassword(old, say("copyOld"))),
+      card(
+        say("newPassword"),
+        maskedPassword(proposed, say("copyNew")),
+        format.weak && hint(say("weakRules")),
+      ),
+    ],
+    actions: [
+      button(say("commit"), () => decide("changeCommit"), "primary"),
+      button(say("abort"), askAbort),
+    ],
+  });
+}

@@ -1,0 +1,35 @@
+// Sets up the phone from the card backup.
+
+import { call, enter, refreshState, session } from "../session.js";
+import { choice, submitButton } from "../ui/buttons.js";
+import { passphraseField } from "../ui/fields.js";
+import { announce, screen } from "../ui/screen.js";
+import { say } from "../words/say.js";
+import { backupFields, serverField } from "./account-fields.js";
+import { withPasskey } from "./passkey.js";
+
+export function restoreChoice() {
+  const begin = () => withPasskey((passkey) => () => restore(passkey));
+  return choice("file", say("restore"), say("restoreHint"), begin);
+}
+
+/** @param {import("../worker/api.js").Passkey} passkey */
+function restore(passkey) {
+  const server = serverField();
+  const backup = backupFields();
+  const passphrase = passphraseField("passphrase", say("keyboardHint"));
+  return screen({
+    title: say("restoreTitle"),
+    lead: say("restoreLead"),
+    body: [server.root, ...backup.roots, passphrase.root],
+    actions: [submitButton(say("restoreSubmit"))],
+    async submit() {
+      const given = { server: server.read(), backup: backup.read(), passphrase: passphrase.read() };
+      const account = await call("restore", { ...given, passkey });
+      announce(say(account ? "phoneReady" : "restoredUnchecked"));
+      if (account) return enter(account);
+      await refreshState();
+      session.showStart();
+    },
+  });
+}

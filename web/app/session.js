@@ -1,0 +1,85 @@
+// The page's connection to the worker, and what it knows until the app is locked.
+
+import { noteActivity } from "./browser/idle.js";
+import { closeAll } from "./ui/navigation.js";
+import { showProgress } from "./ui/tasks.js";
+import { connect } from "./worker/client.js";
+
+/** @import { Account, Calls, Notice, State } from "./worker/api.js" */
+
+export const session = {
+  /** @type {State} */
+  state: { status: "empty", server: null, passkeyId: null, unfinished: null },
+  /** @type {Account | undefined} */
+  account: undefined,
+  /** @type {Map<Notice["kind"], Notice>} The latest of each kind. */
+  notices: new Map(),
+  /** What is in the search field. */
+  query: "",
+  /** The user has to leave the app for this step, so the idle time is longer. */
+  expectsAbsence: false,
+  /** Shows the first screen for the state. main.js sets it, so that no screen imports them all. */
+  showStart: () => {},
+};
+
+const client = connect({
+  onNotice: (notice) => session.notices.set(notice.kind, notice),
+  onDisplaced: lock,
+});
+
+let locking = false;
+
+/**
+ * @template {keyof Calls} Name
+ * @param {Name} name
+ * @param {Parameters<Calls[Name]>[0]} args
+ */
+export function call(name, args) {
+  return client.call(name, args, (progress) => {
+    if (progress.step === "resealing") noteActivity();
+    showProgress(progress);
+  });
+}
+
+export async function refreshState() {
+  session.state = await call("state", {});
+}
+
+/**
+ * Ends a flow that has unlocked or changed the account, and goes to the first screen.
+ * @param {Account} account
+ */
+export async function enter(account) {
+  session.account = account;
+  session.notices.delete("secret-unknown");
+  session.notices.delete("new-passphrase-refused");
+  await refreshState();
+  // Without this, a browser that is short of room may evict the wrapped secret.
+  navigator.storage?.persist?.().catch(() => {});
+  session.showStart();
+}
+
+/**
+ * Ends the worker and empties the page. It then loads the page anew, since only that drops every
+ * string that a script has held.
+ */
+export function lock() {
+  if (locking) return;
+  locking = true;
+  client.lock();
+  closeAll();
+  location.reload();
+}
+
+export function takeOver() {
+  return client.takeOver();
+}
+
+/**
+ * Lengthens the idle time until the screen is left.
+ * @param {AbortSignal} left
+ */
+export function expectAbsence(left) {
+  session.expectsAbsence = true;
+  left.addEventListener("abort", () => (session.expectsAbsence = false));
+}

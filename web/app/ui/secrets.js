@@ -1,0 +1,73 @@
+// Shows and copies passwords, codes and notes.
+
+import { say } from "../words/say.js";
+import { button, iconButton } from "./buttons.js";
+import { element, fill } from "./element.js";
+import { icon } from "./icons.js";
+import { perform, Problem, showStatus } from "./tasks.js";
+
+const MASK = "•".repeat(14);
+
+/**
+ * A password, which is in the document only while it is shown.
+ * @param {string} password
+ * @param {string} [copyLabel] adds a button that copies it
+ */
+export function maskedPassword(password, copyLabel) {
+  const text = element("p", { class: "secret masked grows" }, MASK);
+  const toggle = iconButton("show", say("show"), () => {
+    const masked = text.classList.toggle("masked");
+    const action = masked ? "show" : "hide";
+    fill(text, ...(masked ? [MASK] : coloured(password)));
+    toggle.title = toggle.ariaLabel = say(action);
+    fill(toggle, icon(action));
+  });
+  const copier = copyLabel && copyIcon(copyLabel, password);
+  return element("div", { class: "row" }, text, toggle, copier);
+}
+
+/**
+ * @param {string} label
+ * @param {string} text
+ */
+export function copyIcon(label, text) {
+  return iconButton("copy", label, () => perform(() => copy(text)));
+}
+
+/**
+ * The text must be at hand: a browser allows the write only as part of the tap.
+ * @param {string} label
+ * @param {string} text
+ * @param {import("./buttons.js").Look} [look]
+ */
+export function copyButton(label, text, look) {
+  return button(label, () => copy(text), look, "copy");
+}
+
+/** @param {string} text */
+async function copy(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+  } catch {
+    throw new Problem(say("copyRefused"));
+  }
+  showStatus(say("copied"));
+}
+
+/**
+ * @param {string} title
+ * @param {import("./element.js").Child[]} children
+ */
+export function card(title, ...children) {
+  return element("section", { class: "card" }, element("h2", {}, title), ...children);
+}
+
+/** @param {string} password */
+function coloured(password) {
+  return [...password].map((character) => {
+    if (/\d/.test(character)) return element("span", { class: "digit" }, character);
+    return /[!-/:-@[-`{-~]/.test(character)
+      ? element("span", { class: "symbol" }, character)
+      : character;
+  });
+}
