@@ -1,6 +1,7 @@
 //! The configuration file. `config/apgsd.toml` shows every key with its default.
 
 mod gateway;
+mod origin;
 mod postgres;
 mod sms;
 mod values;
@@ -12,6 +13,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 
 pub use self::gateway::{Gateway, Kannel, Twilio};
+pub use self::origin::Origin;
 pub use self::postgres::Postgres;
 pub use self::sms::Sms;
 pub use self::values::{Count, LogLevel, Loopback, Network, Region, Size, Span};
@@ -33,6 +35,8 @@ pub struct Config {
     pub master_key: PathBuf,
     #[serde(default)]
     pub trusted_proxies: Vec<Network>,
+    #[serde(default)]
+    pub app_origins: Vec<Origin>,
     pub tls: Tls,
     pub sms: Sms,
     #[serde(default)]

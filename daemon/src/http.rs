@@ -2,6 +2,7 @@
 
 mod body;
 mod connection;
+mod cross_origin;
 mod listener;
 mod monitor;
 mod page;
@@ -14,6 +15,7 @@ use std::sync::atomic::AtomicBool;
 
 use ipnet::IpNet;
 
+use self::cross_origin::AppOrigins;
 pub(crate) use self::listener::{Open, bind, serve};
 pub(crate) use self::monitor::serve as serve_monitor;
 use self::room::Room;
@@ -27,6 +29,7 @@ pub(crate) struct Front {
     service: Arc<Service>,
     address_limiter: Limiter,
     proxies: Vec<IpNet>,
+    app_origins: AppOrigins,
     /// Each route with its path and its series.
     routes: Vec<(Route, &'static str, RouteMetrics)>,
     room: Arc<Room>,
@@ -42,6 +45,7 @@ impl Front {
         Self {
             address_limiter: Limiter::new(rate, burst, service.clock.clone()),
             proxies: service.config.proxies(),
+            app_origins: AppOrigins::new(&service.config.app_origins),
             routes: Route::all().map(with_metrics).collect(),
             room: Room::new(limits.write_body_size.get()),
             draining: AtomicBool::new(false),

@@ -16,7 +16,7 @@ use tokio::runtime::Handle;
 use super::connection::Standing;
 use super::response::{self, Response};
 use super::room::Room;
-use super::{Front, body, page};
+use super::{Front, body, cross_origin, page};
 use crate::service::{CardRequest, EmergencyRequest, Refusal, Sealed, Service};
 use crate::{json, peer};
 
@@ -75,13 +75,20 @@ pub(super) async fn respond(
     let known = front.routes.iter().find(|(_, known, _)| *known == path);
     let (route, label, metrics) = known.unwrap_or(&front.routes[front.routes.len() - 1]);
     let address = peer::client_address(peer, request.headers(), &front.proxies);
+    let app = front.app_origins.of(request.headers()).filter(|_| *route != Route::Other);
+    if let Some(app) = app.filter(|_| request.method() == Method::OPTIONS) {
+        // It uses up the address's allowance, but is never refused: the app could not read the
+        // refusal, and it can read that of the request which follows.
+        let _ = front.address_limiter.check(peer::limited_as(address));
+        return cross_origin::preflight(app);
+    }
 
     let outcome = match admit(front, *route, &request, address, standing) {
         Ok(()) => dispatch(front, *route, request, address).await,
         Err(refusal) => Err(refusal),
     };
     metrics.duration.record(started.elapsed());
-    match outcome {
+    let mut response = match outcome {
         Ok(response) => {
             metrics.successes.increment(1);
             response
@@ -98,7 +105,11 @@ pub(super) async fn respond(
             }
             response::problem(&refusal, if route.is_get() { "GET, HEAD" } else { "POST" })
         }
+    };
+    if let Some(app) = app {
+        cross_origin::share(&mut response, app);
     }
+    response
 }
 
 /// Everything that is decided before any of the body is read.
