@@ -41,6 +41,11 @@ impl Address {
         self.url.as_str()
     }
 
+    /// Whether the server's certificate is checked against a CA of the user's own.
+    pub fn has_private_ca(&self) -> bool {
+        self.ca().is_some()
+    }
+
     pub(crate) fn ca(&self) -> Option<&str> {
         self.ca.as_deref()
     }

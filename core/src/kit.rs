@@ -28,6 +28,17 @@ pub trait Kit: Send + Sync {
         Ok(())
     }
 
+    /// The S for a new kit. A client whose user must save the kit before anything is sent gives
+    /// the one that it drew for that.
+    fn new_secret(&self) -> Result<CardSecret, Error> {
+        Ok(CardSecret::random())
+    }
+
+    /// The recovery key for a new kit, in the same way.
+    fn new_recovery_key(&self) -> Result<RecoveryKey, Error> {
+        Ok(RecoveryKey::generate(DEFAULT_BITS)?)
+    }
+
     /// The error for a `part` that is there and belongs to another kit.
     fn in_the_way(&self, _part: KitPart) -> PlatformError {
         "another kit is there, and a kit is never overwritten".into()
@@ -93,7 +104,7 @@ impl dyn Kit + '_ {
         &self,
         note: impl FnOnce(Fingerprint) -> Result<(), PlatformError>,
     ) -> Result<RecoveryKey, Error> {
-        let key = RecoveryKey::generate(DEFAULT_BITS)?;
+        let key = self.new_recovery_key()?;
         note(Fingerprint::of(&key))?;
         self.create(KitPart::RecoveryKey, key.to_pem().as_bytes())?;
         Ok(key)

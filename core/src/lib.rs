@@ -8,13 +8,17 @@
 #![deny(clippy::disallowed_types, clippy::disallowed_methods, clippy::disallowed_macros)]
 
 mod card;
+pub mod derive;
 pub mod error;
+pub mod format_choice;
 mod keyring;
 mod kit;
+pub mod pairing;
 mod parents;
 pub mod registration;
 mod restore;
 mod runtime;
+mod seen;
 mod server;
 mod server_url;
 mod session;
@@ -34,6 +38,7 @@ pub use self::kit::{Kit, KitPart, parse_backup};
 pub use self::registration::Registration;
 pub use self::restore::{restore, secret_on_card};
 pub use self::runtime::Runtime;
+pub use self::seen::Seen;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use apgs_protocol::auth::Operation;
-use apgs_protocol::derivation::{CardId, CardSecret, Identity, Passphrase};
+use apgs_protocol::derivation::{CardId, Identity, Passphrase};
 use apgs_protocol::message::{
     AccountState, ChangeProfile, ChosenQuestion, NoArguments, REGISTER_PATH, Register, Registered,
     Verification,
@@ -150,8 +150,8 @@ impl Registration {
         passphrase: &Passphrase,
     ) -> Result<(Identity, RecoveryKey), Error> {
         let kit = self.kit.clone();
-        let secret =
-            kit.own_backup(self.journal.card_id.as_slice())?.unwrap_or_else(CardSecret::random);
+        let begun = kit.own_backup(self.journal.card_id.as_slice())?;
+        let secret = begun.map_or_else(|| kit.new_secret(), Ok)?;
         self.journal.card_id = Some(secret.card_id());
         self.save()?;
         kit.keep_backup(&secret)?;

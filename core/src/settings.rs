@@ -79,6 +79,11 @@ impl Settings {
         self.rekeying.as_ref().is_some_and(|rekeying| !rekeying.is_void)
     }
 
+    /// The secret that an interrupted re-key was moving to.
+    pub fn rekeying_to(&self) -> Option<CardId> {
+        self.rekeying.as_ref().filter(|rekeying| !rekeying.is_void).map(|rekeying| rekeying.new)
+    }
+
     /// Whether a change of passphrase was interrupted, so that either one may be in force.
     pub fn is_changing_passphrase(&self) -> bool {
         self.changing_passphrase.is_some()

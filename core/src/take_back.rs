@@ -246,7 +246,8 @@ impl Frozen {
         }
         // What changes from here on has not been shown to the user.
         let time = time.min(self.account.now);
-        let secret = self.take_back.begun.clone().unwrap_or_else(CardSecret::random);
+        let secret =
+            self.take_back.begun.clone().map_or_else(|| self.take_back.kit.new_secret(), Ok)?;
         let new = Identity::new(secret.clone(), passphrase);
         let (mut attempts, mut losses) = (1..ATTEMPTS, 0..LOST_REPLY_RETRIES);
         loop {

@@ -6,7 +6,8 @@ use zeroize::Zeroizing;
 use crate::cipher::hash;
 use crate::derivation::CardSecret;
 
-const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
+#[doc(hidden)]
+pub const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
 const PREFIX: &str = "APGS1";
 /// 256 bits of S and 44 of checksum.
 const SYMBOLS: usize = 60;
@@ -93,7 +94,8 @@ fn regroup<const N: usize>(values: &[u8], from: usize, to: usize) -> [u8; N] {
 }
 
 /// The value of each letter and digit, with look-alikes read as what they look like.
-fn values(text: &str) -> Zeroizing<Vec<u8>> {
+#[doc(hidden)]
+pub fn values(text: &str) -> Zeroizing<Vec<u8>> {
     let mut values = Zeroizing::new(Vec::with_capacity(text.len()));
     for typed in text.nfkc() {
         let meant = match typed.to_ascii_uppercase() {

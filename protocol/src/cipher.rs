@@ -11,7 +11,7 @@ const NONCE_LEN: usize = 12;
 const TAG_LEN: usize = 16;
 
 /// SHA-256 of the parts, concatenated.
-pub(crate) fn hash(parts: &[&[u8]]) -> [u8; 32] {
+pub fn hash(parts: &[&[u8]]) -> [u8; 32] {
     let mut hasher = Sha256::new();
     parts.iter().for_each(|part| hasher.update(part));
     hasher.finalize().into()
@@ -25,7 +25,7 @@ pub(crate) fn mac(key: &[u8; 32], parts: &[&[u8]]) -> [u8; 32] {
 }
 
 /// HKDF-SHA256 with no salt, and `label` as its info.
-pub(crate) fn derive_key(input: &[u8], label: &str) -> Zeroizing<[u8; 32]> {
+pub fn derive_key(input: &[u8], label: &str) -> Zeroizing<[u8; 32]> {
     let mut key = Zeroizing::new([0; 32]);
     Hkdf::<Sha256>::new(None, input)
         .expand(label.as_bytes(), &mut *key)
@@ -34,7 +34,7 @@ pub(crate) fn derive_key(input: &[u8], label: &str) -> Zeroizing<[u8; 32]> {
 }
 
 /// AES-256-GCM under a fresh nonce: `nonce ‖ ciphertext ‖ tag`.
-pub(crate) fn seal(key: &[u8; 32], bound_to: &[u8], plaintext: &[u8]) -> Vec<u8> {
+pub fn seal(key: &[u8; 32], bound_to: &[u8], plaintext: &[u8]) -> Vec<u8> {
     let nonce: [u8; NONCE_LEN] = rand::random();
     let mut sealed = Vec::with_capacity(NONCE_LEN + plaintext.len() + TAG_LEN);
     sealed.extend_from_slice(&nonce);
@@ -47,7 +47,7 @@ pub(crate) fn seal(key: &[u8; 32], bound_to: &[u8], plaintext: &[u8]) -> Vec<u8>
 }
 
 /// Undoes [`seal`].
-pub(crate) fn open(key: &[u8; 32], bound_to: &[u8], sealed: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
+pub fn open(key: &[u8; 32], bound_to: &[u8], sealed: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     let (nonce, msg) = sealed.split_first_chunk::<NONCE_LEN>()?;
     let payload = Payload { msg, aad: bound_to };
     Aes256Gcm::new(key.into()).decrypt(nonce.into(), payload).ok().map(Zeroizing::new)

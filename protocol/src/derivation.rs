@@ -4,6 +4,7 @@ use std::fmt;
 
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 use ed25519_dalek::SigningKey;
+#[cfg(not(target_family = "wasm"))]
 use rayon::prelude::*;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::{Zeroize, Zeroizing};
@@ -89,6 +90,12 @@ impl CardSecret {
 struct Memory(Vec<Block>);
 
 impl Memory {
+    #[cfg(target_family = "wasm")]
+    fn new(blocks: usize) -> Self {
+        Self(vec![Block::default(); blocks])
+    }
+
+    #[cfg(not(target_family = "wasm"))]
     fn new(blocks: usize) -> Self {
         Self((0..blocks).into_par_iter().map(|_| Block::default()).collect())
     }
@@ -96,6 +103,9 @@ impl Memory {
 
 impl Drop for Memory {
     fn drop(&mut self) {
+        #[cfg(target_family = "wasm")]
+        self.0.iter_mut().for_each(Zeroize::zeroize);
+        #[cfg(not(target_family = "wasm"))]
         self.0.par_iter_mut().for_each(Zeroize::zeroize);
     }
 }

@@ -9,7 +9,8 @@ pub mod auth;
 pub mod bytes;
 pub mod card_backup;
 pub mod card_record;
-mod cipher;
+#[doc(hidden)]
+pub mod cipher;
 pub mod derivation;
 pub mod entry;
 #[doc(hidden)]

@@ -48,7 +48,7 @@ impl Query {
     }
 
     /// The sites that may have the entry, nearest first.
-    pub(super) fn sites(&self) -> Vec<SiteName> {
+    pub fn sites(&self) -> Vec<SiteName> {
         if self.exact { vec![self.site.clone()] } else { with_parents(&self.site) }
     }
 }

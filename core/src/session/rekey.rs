@@ -108,7 +108,7 @@ impl Session {
         }
 
         // Never the secret of another kit, which may have been thrown away or seen since.
-        let secret = in_kit.unwrap_or_else(CardSecret::random);
+        let secret = in_kit.map_or_else(|| kit.new_secret(), Ok)?;
         let (old, new) = (self.card_id, secret.card_id());
         let abandoned = begun.iter().flat_map(Rekeying::sent).filter(|&id| id != new).collect();
         let rekeying = Rekeying { old, new, abandoned, named: None, is_void: false };

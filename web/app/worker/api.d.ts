@@ -82,6 +82,8 @@ export interface Calls {
    * For `unfinished` "registration" and "take-back", with the NEW passphrase: asks whether the
    * request had landed. If so it finishes, and unlocks. Null means that it had not: go through the
    * flow again, with the same passkey, and tell the user that the kit they saved is not in force.
+   * Null clears "registration". It leaves "take-back", since the account is still frozen, until a
+   * take-back finishes or `unlock` finds the account open; so offer unlocking as well.
    */
   resume(args: { prf: Uint8Array; passphrase: string }): Account | null;
 
@@ -102,9 +104,16 @@ export interface Calls {
    * that a new entry would be filed under, or null if the text names none.
    */
   search(args: { text: string }): { site: string | null; matches: Row[]; rows: Row[] };
-  /** What `create` would do, with no request. It needs no unlocking, and suits typing. */
-  preview(args: { site: string; format?: FormatChoice }): { site: string; format: Format };
-  /** Makes an entry under exactly that name. If it exists, `created` is false and it is given. */
+  /**
+   * What `create` would do, with no request. It needs no unlocking, and suits typing. For a
+   * subdomain, `parent` is the registrable domain, whose entry would serve all its subdomains.
+   */
+  preview(args: { site: string; format?: FormatChoice }): {
+    site: string;
+    parent: string | null;
+    format: Format;
+  };
+  /** Give it the text that `preview` had. If the entry exists, it is given, and not `created`. */
   create(args: { site: string; login: string; format?: FormatChoice }): Got & { created: boolean };
   /** One audited request. With a row's site and login it gives that very entry. */
   get(args: Name): Got;
@@ -185,6 +194,8 @@ export interface Calls {
 
   /** Answers lines as `apgs derive` does, so that anyone can check a build against the vectors. */
   derive(args: { lines: string[] }): object[];
+  /** The same for protocol/tests/wire-vectors.json: what this build computes from its inputs. */
+  deriveWire(args: { vectors: object; recoveryKey: Blob }): object;
 }
 
 export interface State {
@@ -322,7 +333,10 @@ export type Notice =
   /** The storage could not be updated, so a rollback might pass unnoticed. */
   | { kind: "not-remembered" };
 
-/** The codes of docs/protocol.md. "wrong-passphrase" and "no-account" end an unlocked session. */
+/**
+ * The codes of docs/protocol.md. From a call that takes no passphrase, "wrong-passphrase" and
+ * "no-account" mean that another device has changed the keys, and the app is then locked.
+ */
 export type ServerCode =
   | "malformed" | "bad-number" | "invalid" | "unauthenticated" | "stale-challenge" | "no-account"
   | "wrong-passphrase" | "wrong-code" | "unverified" | "refused" | "bad-signature"

@@ -13,6 +13,7 @@ mod git_credential;
 mod history;
 mod import;
 mod list;
+mod pair;
 mod passphrase;
 mod purge;
 mod questions;
@@ -53,6 +54,7 @@ pub enum Command {
     Passphrase(passphrase::ChangePassphrase),
     Account(account::Account),
     Restore(restore::Restore),
+    Pair(pair::Pair),
     Rekey(rekey::Rekey),
     TakeBack(take_back::TakeBack),
     Recover(recover::Recover),
@@ -95,6 +97,7 @@ impl Command {
             Self::Passphrase(command) => then_lock(|| command.run()),
             Self::Account(command) => command.run(output),
             Self::Restore(command) => then_lock(|| command.run()),
+            Self::Pair(command) => command.run(),
             Self::Rekey(command) => then_lock(|| command.run()),
             Self::TakeBack(command) => then_lock(|| command.run()),
             Self::Recover(command) => command.run(output),

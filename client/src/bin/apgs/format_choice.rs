@@ -1,6 +1,7 @@
 //! The format of a new password: from the options, the entry, or the list of sites' rules.
 
 use apgs::site_rules::RulesList;
+use apgs_core::format_choice::Wishes;
 use apgs_protocol::entry::Entry;
 use apgs_protocol::format::{Format, RulesFormat};
 use apgs_protocol::site::SiteName;
@@ -73,16 +74,9 @@ impl FormatOptions {
 
     /// `base`, with what the options change. Other rules start afresh.
     pub fn applied_to(&self, base: &Format) -> Result<Format> {
-        let (rules, length, exclude) = match base {
-            _ if self.rules.is_some() => (self.rules.as_deref(), None, ""),
-            Format::Paper(paper) => (None, Some(paper.length()), paper.exclude()),
-            Format::Rules(old) if !self.no_rules => {
-                (Some(old.text()), Some(old.length()), old.exclude())
-            }
-            _ => (None, None, ""),
-        };
-        let exclude = self.exclude.as_deref().unwrap_or(exclude);
-        Format::new(rules, self.length.or(length), exclude).map_err(Failure::usage)
+        let (rules, exclude) = (self.rules.as_deref(), self.exclude.as_deref());
+        let wishes = Wishes { length: self.length, exclude, rules, no_rules: self.no_rules };
+        wishes.applied_to(base).map_err(Failure::usage)
     }
 }
 

@@ -6,7 +6,7 @@ use clap::Command;
 const GROUPS: [(&str, &[&str]); 6] = [
     ("Daily use", &["get", "change", "list", "unlock", "lock", "status"]),
     ("Entries", &["alias", "rename", "remove", "history", "rules", "import", "export"]),
-    ("Setting up", &["register", "restore", "doctor"]),
+    ("Setting up", &["register", "restore", "pair", "doctor"]),
     ("Account and keys", &["account", "passphrase", "rekey"]),
     (
         "Emergencies",

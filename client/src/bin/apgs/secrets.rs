@@ -30,6 +30,8 @@ pub const FORMER_PASSPHRASE: Source =
     Source { variable: "APGS_FORMER_PASSPHRASE_FILE", name: "former passphrase" };
 pub const EXPORT_PASSPHRASE: Source =
     Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
+pub const PAIRING_CODE: Source =
+    Source { variable: "APGS_PAIRING_CODE_FILE", name: "pairing code" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
 pub const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };
 

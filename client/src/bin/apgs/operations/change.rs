@@ -2,9 +2,9 @@
 
 use apgs::error::EntryProblem;
 use apgs::{Error, Session};
-use apgs_protocol::entry::{Entry, Slot};
+use apgs_core::Seen;
+use apgs_protocol::entry::Entry;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use super::{Name, Operation, Problem, Target, password};
@@ -40,14 +40,6 @@ pub struct Changed {
     pub made_in: Option<Choice>,
     /// The pending password is not in the format that was asked for.
     pub other_format: bool,
-}
-
-/// Stands for the two passwords that the user was shown, and reveals neither R.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Seen {
-    old: String,
-    new: String,
 }
 
 /// Commits or aborts the very change that was shown, however long ago that was.
@@ -108,7 +100,7 @@ impl Step {
             entry: Name::of(&entry),
             old: password(session, &entry, &entry.current)?,
             new: password(session, &entry, new)?,
-            seen: Seen { old: digest(&entry.current), new: digest(new) },
+            seen: Seen::new(&entry.current, new),
             made_in,
             other_format,
         })
@@ -120,17 +112,10 @@ impl Operation for Conclude {
 
     fn perform(&self, session: &mut Session) -> Result<(), Problem> {
         let entry = session.find(&Target::from(self.entry.clone()).query())?.entry;
-        let Seen { old, new } = &self.seen;
-        let is_pending = entry.pending.as_ref().is_some_and(|slot| digest(slot) == *new);
-        let current = digest(&entry.current);
-        match self.commit {
-            true if is_pending => drop(session.commit_change(&entry)?),
-            true if current == *new => {}
-            false if current == *old && is_pending => drop(session.abort_change(&entry)?),
-            false if current == *old => {}
-            _ => return Err(Error::from(EntryProblem::Moved).into()),
-        }
-        Ok(())
+        Ok(session
+            .as_mut()
+            .conclude_change(&entry, &self.seen, self.commit)
+            .map_err(Error::from)?)
     }
 
     fn purpose(&self) -> String {
@@ -148,10 +133,4 @@ impl From<Conclude> for Request {
     fn from(operation: Conclude) -> Self {
         Self::Conclude(operation)
     }
-}
-
-fn digest(slot: &Slot) -> String {
-    hex::encode(
-        Sha256::new_with_prefix("apgs/1 seen").chain_update(slot.random.expose()).finalize(),
-    )
 }
