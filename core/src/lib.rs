@@ -7,12 +7,14 @@
 #![warn(missing_docs, clippy::unwrap_used, clippy::panic)]
 #![deny(clippy::disallowed_types, clippy::disallowed_methods, clippy::disallowed_macros)]
 
+pub mod attachment;
 mod card;
 pub mod derive;
 pub mod error;
 pub mod format_choice;
 mod keyring;
 mod kit;
+pub mod otp;
 pub mod pairing;
 mod parents;
 pub mod registration;
@@ -42,7 +44,8 @@ pub use self::seen::Seen;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{
-    Batch, Found, History, Notice, Query, Role, Safeguards, Session, Survey, Unreadable, Version,
+    Batch, Found, History, Holder, Notice, Query, Role, Safeguards, Session, Shortfall, Survey,
+    Unreadable, Version,
 };
 pub use self::settings::Settings;
 pub use self::store::{JournalStore, KeysLock, Setup, Store};
