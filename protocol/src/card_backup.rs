@@ -18,7 +18,8 @@ APGS card backup
 
 The code below is a copy of the secret on your card. With it and your passphrase,
 anyone can get all your passwords. Print it or write it down, and keep it away
-from your phone and from recovery-key.pem. Never type it into a web page.
+from your phone and from recovery-key.pem. Never give it to a web page, except
+to your own APGS phone app.
 
 To put it on a new card:  apgs restore --server URL --card pcsc --backup FILE
 Letter case, spaces and dashes do not matter, and a typing mistake is caught.

@@ -1,6 +1,5 @@
 //! Text as people really save it, and as a terminal can safely show it.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use zeroize::Zeroizing;
 
 /// Bytes that are neither UTF-8 nor UTF-16.
@@ -16,16 +15,20 @@ pub struct EncodingError {
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. It never guesses a code page,
 /// since a wrong guess would garble a secret.
 pub fn decode(bytes: &[u8]) -> Result<Zeroizing<String>, EncodingError> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or((unmarked_encoding(bytes), 0));
-    let bytes = &bytes[mark..];
-    match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
-        Some(text) => Ok(Zeroizing::new(text.into_owned())),
-        None => {
-            let lossy = Zeroizing::new(encoding.decode_without_bom_handling(bytes).0.into_owned());
-            let line =
-                1 + lossy.chars().take_while(|&c| c != '\u{fffd}').filter(|&c| c == '\n').count();
-            Err(EncodingError { line, encoding: encoding.name() })
-        }
+    let (encoding, bytes) = match bytes {
+        [0xef, 0xbb, 0xbf, rest @ ..] => (Encoding::Utf8, rest),
+        [0xff, 0xfe, rest @ ..] => (Encoding::Utf16Le, rest),
+        [0xfe, 0xff, rest @ ..] => (Encoding::Utf16Be, rest),
+        _ => (unmarked_encoding(bytes), bytes),
+    };
+    let (name, (text, is_whole)) = match encoding {
+        Encoding::Utf8 => ("UTF-8", utf8_start(bytes)),
+        Encoding::Utf16Le => ("UTF-16LE", utf16_start(bytes, u16::from_le_bytes)),
+        Encoding::Utf16Be => ("UTF-16BE", utf16_start(bytes, u16::from_be_bytes)),
+    };
+    match is_whole {
+        true => Ok(text),
+        false => Err(EncodingError { line: 1 + text.matches('\n').count(), encoding: name }),
     }
 }
 
@@ -45,13 +48,36 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// The standard library decodes these. A crate for encodings would bring the tables of every code
+/// page into the phone app.
+enum Encoding {
+    Utf8,
+    Utf16Le,
+    Utf16Be,
+}
+
+/// The text before the first bad byte, and whether that is all.
+fn utf8_start(bytes: &[u8]) -> (Zeroizing<String>, bool) {
+    let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    (Zeroizing::new(valid.to_owned()), valid.len() == bytes.len())
+}
+
+fn utf16_start(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> (Zeroizing<String>, bool) {
+    let (pairs, odd_byte) = bytes.as_chunks();
+    // Growing the buffer would leave unwiped copies.
+    let mut text = Zeroizing::new(String::with_capacity(3 * pairs.len()));
+    let mut decoded = char::decode_utf16(pairs.iter().copied().map(unit));
+    let is_whole = decoded.try_for_each(|next| next.map(|c| text.push(c))).is_ok();
+    (text, is_whole && odd_byte.is_empty())
+}
+
 /// Text in UTF-8 has no zero bytes; in UTF-16, every ASCII character has one.
-fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+fn unmarked_encoding(bytes: &[u8]) -> Encoding {
     let zeros = |from| bytes.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
     match (zeros(0), zeros(1)) {
-        (even, odd) if (even + odd) * 8 < bytes.len() || bytes.len() % 2 == 1 => UTF_8,
-        (even, odd) if even > odd => UTF_16BE,
-        _ => UTF_16LE,
+        (even, odd) if (even + odd) * 8 < bytes.len() || bytes.len() % 2 == 1 => Encoding::Utf8,
+        (even, odd) if even > odd => Encoding::Utf16Be,
+        _ => Encoding::Utf16Le,
     }
 }
 
@@ -74,6 +100,13 @@ mod tests {
     #[test]
     fn a_code_page_is_refused_with_its_line() {
         assert_eq!(decode(b"ok\ncaf\xe9\n"), Err(EncodingError { line: 2, encoding: "UTF-8" }));
+    }
+
+    #[test]
+    fn utf_16_with_half_a_character_is_refused_with_its_line() {
+        let refused = Err(EncodingError { line: 2, encoding: "UTF-16LE" });
+        assert_eq!(decode(b"\xff\xfea\0\n\0\0\xd8b\0\n\0"), refused);
+        assert_eq!(decode(b"\xff\xfea\0\n\0b"), refused);
     }
 
     #[test]

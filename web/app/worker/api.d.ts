@@ -246,10 +246,12 @@ export interface Name {
   login: string;
 }
 
-/** One entry. Aliases, notes and one-time codes are not rows of their own. */
+/** One entry. Its aliases, note and one-time code are not rows of their own. */
 export interface Row extends Name {
   aliases: string[];
   pending: boolean;
+  /** False for a note or a one-time code that stands alone; `get` then fails with "missing". */
+  hasPassword: boolean;
   hasCode: boolean;
   hasNote: boolean;
 }

@@ -22,7 +22,7 @@ const WIRE = JSON.parse(read("wire-vectors.json"));
 
 let host;
 before(async () => (host = await serveWorker()));
-after(() => host.stop());
+after(() => host?.stop());
 
 test("every vector passes in Chromium", async (t) => {
   const args = [`--ignore-certificate-errors-spki-list=${host.spki}`];
@@ -41,6 +41,7 @@ test("every vector passes in Firefox, whose storage works too", async (t) => {
 });
 
 async function check(app) {
+  await checkStrength(app);
   assert(LINES.length >= 242);
   const derived = await app.call("derive", { lines: LINES.map((line) => JSON.stringify(line.in)) });
   LINES.forEach((line, at) => {
@@ -62,4 +63,20 @@ async function check(app) {
     requests: only(WIRE.requests, "authorization", "reply"),
     recovery: { endorsed: true, envelope_opens: true, signed: true },
   });
+}
+
+/** Repeats, years and dates are found by the regex engine, which the module has in a small form. */
+async function checkStrength(app) {
+  for (const [passphrase, problem] of [
+    ["Password123!", "weak"],
+    ["x7#Qx7#Qx7#Qx7#Qx7#Q", "weak"],
+    ["푸른하늘".repeat(5), "weak"],
+    ["13\u{2028}11\u{2028}1987", "weak"],
+    ["dragon 2019", "weak"],
+    ["word ".repeat(300), "too-long"],
+    ["푸른 하늘 은하수 2020", null],
+    ["correct horse battery staple", null],
+  ]) {
+    assert.deepEqual(await app.call("strength", { passphrase }), { problem }, passphrase);
+  }
 }

@@ -15,6 +15,7 @@ import { WorkerPage, picked, serveWorker } from "../support/worker-page.js";
 
 const prf = { bytes: Array.from(randomBytes(32)) };
 const passkey = { id: "the passkey", prf };
+const SEED = "otpauth://totp/kim?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ&period=3600";
 const ENTRY = { site: "example.com", login: "kim" };
 
 let host, daemon, network, chromium;
@@ -36,7 +37,7 @@ after(async () => {
   await Promise.all([network, daemon, host].map((server) => server?.stop()));
 });
 
-test("a registration needs its kit proved, and is undone or finished after a closed tab", async () => {
+test("a registration needs a proved kit, and a closed tab finishes or undoes it", async () => {
   const details = { passkey, passphrase, question: 1, answer: ANSWER };
   for (const lands of [false, true]) {
     await phone.call("sendCode", { server: network.url, phone: NUMBER });
@@ -81,6 +82,46 @@ test("the phone and the command give the same passwords, from the phone's kit", 
   assert.deepEqual(network.posts.slice(posts), ["/v1/lookup", "/v1/lookup"]);
 });
 
+test("notes and one-time codes go with their entries, and into an export", async () => {
+  const computer = await restoredComputer();
+  const set = async (words, variable, text) => {
+    fs.writeFileSync(computer.path("text"), text);
+    const run = await computer.run([...words, "--set"], { environment: { [variable]: "text" } });
+    assert.equal(run.code, 0, run.stderr);
+  };
+  await set(["otp", "example.com"], "APGS_SEED_FILE", SEED);
+  await set(["note", "home wifi"], "APGS_NOTE_FILE", "<b>비밀</b>");
+  const { rows } = await phone.call("list");
+  assert.deepEqual(
+    rows.map((row) => [row.site, row.aliases, row.hasPassword, row.hasCode, row.hasNote]),
+    [
+      ["bank.test", ["card.test"], true, false, false],
+      ["example.com", [], true, true, false],
+      ["home wifi", [], false, false, true],
+    ],
+  );
+  assert.deepEqual(await phone.call("note", rows[2]), { text: "<b>비밀</b>" });
+  await phone.fails("missing", "note", ENTRY);
+  // The hour may turn between two of these, but not twice.
+  const earlier = await computer.ok("otp", "example.com");
+  const { code, secondsLeft, period } = await phone.call("code", ENTRY);
+  assert([earlier, await computer.ok("otp", "example.com")].includes(code));
+  assert(secondsLeft > 0 && secondsLeft <= period && period === 3600);
+
+  const filePassphrase = "seven quiet owls stack plates";
+  await phone.fails("same-passphrase", "export", { passphrase, filePassphrase: passphrase });
+  await phone.fails("wrong-passphrase", "export", { passphrase: "a guess", filePassphrase });
+  const { file } = await phone.call("export", { passphrase, filePassphrase });
+  const other = await Computer.registered(daemon, "+821087654321");
+  fs.writeFileSync(other.path(file.name), Buffer.from(file.file));
+  fs.writeFileSync(other.path("opens"), filePassphrase);
+  const environment = { APGS_EXPORT_PASSPHRASE_FILE: "opens" };
+  const run = await other.run(["import", file.name], { environment });
+  assert.equal(run.code, 0, run.stderr);
+  assert.equal(await other.ok("get", "example.com"), password);
+  assert.equal(await other.ok("note", "home wifi"), "<b>비밀</b>");
+});
+
 test("locking leaves no key, and only the passkey with the passphrase unlocks", async () => {
   await phone.lock();
   await phone.fails("not-unlocked", "get", ENTRY);
@@ -89,7 +130,8 @@ test("locking leaves no key, and only the passkey with the passphrase unlocks", 
   await phone.events();
   await phone.call("unlock", { prf, passphrase });
   const events = await phone.events();
-  assert.deepEqual([events[0], events.at(-1)], [{ step: "stretching" }, { kind: "failures", count: 1 }]);
+  assert.deepEqual(events[0], { step: "stretching" });
+  assert.deepEqual(events.at(-1), { kind: "failures", count: 1 });
 });
 
 test("a change survives a closed tab at each step, and can be undone and restored", async () => {
@@ -137,7 +179,7 @@ test("pairing stores nothing until the server has checked the passphrase", async
   await second.page.close();
 });
 
-test("a re-key keeps every password, whether or not its request landed before the tab closed", async () => {
+test("a re-key keeps every password, whether the tab closes before or after it lands", async () => {
   for (const lands of [false, true]) {
     await phone.fails("kit-unproved", "rekey", { passphrase });
     backup = await provedBackup("rekey");
@@ -172,7 +214,7 @@ test("a freeze stops the next password, until the recovery key opens the account
   assert(!(await phone.call("unfreeze", { recoveryKey })).frozen);
 });
 
-test("a take-back undoes a thief's work, whether or not it landed before the tab closed", async () => {
+test("a take-back undoes a thief's work, whether the tab closes before or after", async () => {
   const thief = await restoredComputer();
   await thief.ok("remove", "example.com", "--yes");
   await thief.ok("rekey", "--kit", "thief");
@@ -188,11 +230,28 @@ test("a take-back undoes a thief's work, whether or not it landed before the tab
     const finish = { passkey, newPassphrase: passphrase, time };
     await closeDuring("/v1/take-back", lands, "takeBackFinish", finish);
     assert.equal((await phone.call("state")).unfinished, "take-back");
-    assert.equal((await phone.call("resume", { prf, passphrase }))?.frozen, lands ? false : undefined);
+    const account = await phone.call("resume", { prf, passphrase });
+    assert.equal(account?.frozen, lands ? false : undefined);
   }
   assert.equal((await phone.call("state")).unfinished, null);
   assert.equal((await phone.call("get", ENTRY)).password, password);
   await assertNothingSecretStored();
+});
+
+test("a server that went back is noticed, and a re-key from a former secret mends it", async () => {
+  await daemon.admin("backup", daemon.path("saved"));
+  await provedBackup("rekey");
+  await phone.call("rekey", { passphrase, recoveryKey });
+  await daemon.stop();
+  fs.rmSync(daemon.path("data"), { recursive: true });
+  await daemon.admin("restore", daemon.path("saved"));
+  await daemon.resume();
+
+  await phone.fails("no-account", "get", ENTRY);
+  assert.deepEqual((await phone.events()).at(-1), { kind: "secret-unknown" });
+  backup = await provedBackup("rekey");
+  await phone.call("rekey", { prf, passphrase, recoveryKey, afterRestore: true });
+  assert.equal((await phone.call("get", ENTRY)).password, password);
 });
 
 test("a second tab waits its turn, and taking over locks the first", async () => {
@@ -209,7 +268,7 @@ test("a second tab waits its turn, and taking over locks the first", async () =>
   phone = second;
 });
 
-test("one torn copy costs nothing, and two are mended from the backup under a new passkey", async () => {
+test("one torn copy costs nothing, and the backup mends two under a new passkey", async () => {
   const [whole] = await stored(phone);
   await store(phone, [whole.slice(0, 99), whole]);
   await phone.call("unlock", { prf, passphrase });

@@ -19,7 +19,7 @@ export function spkiOf(file) {
 /** Serves a folder at https://localhost, on a free port, under a certificate of its own. */
 export async function serveApp(root) {
   const [folder, port] = [scratchFolder(), await freePort()];
-  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost";
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=app";
   const files = "-addext subjectAltName=DNS:localhost -keyout key.pem -out certificate.pem";
   execFileSync("openssl", `${request} ${files}`.split(" "), { cwd: folder, stdio: "pipe" });
 

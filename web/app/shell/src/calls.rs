@@ -2,6 +2,7 @@
 
 mod change;
 mod entries;
+mod export;
 mod pair;
 mod register;
 mod rekey;
@@ -53,6 +54,8 @@ pub fn run(app: &mut App, name: &str, json: &str, pixels: &[u8]) -> Outcome {
         "preview" => entries::preview(parse(json)?),
         "create" => entries::create(app, parse(json)?),
         "get" => entries::get(app, parse(json)?),
+        "code" => entries::code(app, parse(json)?),
+        "note" => entries::note(app, parse(json)?),
 
         "changeBegin" => change::begin(app, parse(json)?),
         "changeCommit" => change::conclude(app, parse(json)?, true),
@@ -63,6 +66,7 @@ pub fn run(app: &mut App, name: &str, json: &str, pixels: &[u8]) -> Outcome {
 
         "changePassphrase" => rekey::change_passphrase(app, parse(json)?),
         "rekey" => rekey::rekey(app, parse(json)?),
+        "export" => export::export(app, parse(json)?),
 
         "takeBackFreeze" => take_back::freeze(app, parse(json)?),
         "takeBackPlan" => take_back::plan(app, parse(json)?),

@@ -102,3 +102,37 @@ impl Card for PasskeyCard {
         Ok(self.unwrap_all(true)?.into_iter().rev().collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::record::Record;
+
+    const FILE: &[u8] = include_bytes!("../../../../tests/fixtures/app-record-1/apgs-record-0");
+    const SECRETS: &str = include_str!("../../../../tests/fixtures/app-record-1/secrets.txt");
+
+    fn card(byte: &str) -> PasskeyCard {
+        let prf = serde_json::from_value(json!({ "hex": byte.repeat(32) })).unwrap();
+        PasskeyCard::open(&Storage::default(), &prf)
+    }
+
+    #[test]
+    fn a_record_of_format_1_opens_and_only_under_its_passkey() {
+        let record = Record::from_files([FILE, FILE]).unwrap();
+        let parse = |code: &str| apgs_core::parse_backup(code.as_bytes()).unwrap();
+        let expected: Vec<_> = SECRETS.lines().map(parse).collect();
+        let opened = |card: PasskeyCard| {
+            record.secrets.iter().filter_map(|it| card.unwrap_one(it)).collect::<Vec<_>>()
+        };
+        assert_eq!(opened(card("07")), expected);
+        assert_eq!(opened(card("08")), []);
+
+        let former: Vec<_> = record.secrets.iter().map(|stored| stored.former).collect();
+        assert_eq!(former, [true, false, false]);
+        let settings = record.account.unwrap().settings;
+        assert_eq!(settings.card_id(), expected[1].card_id());
+        assert_eq!(settings.rekeying_to(), Some(expected[2].card_id()));
+    }
+}

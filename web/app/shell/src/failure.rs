@@ -1,5 +1,6 @@
 //! Every error as the page gets it: a stable kind to translate, with its fields.
 
+use apgs_core::attachment::Problem;
 use apgs_core::error::EntryProblem;
 use apgs_core::pairing::OfferError;
 use apgs_core::{BadAddress, Error, Obstacle, PlatformError, UnfitPassphrase};
@@ -78,7 +79,12 @@ impl From<EntryProblem> for Failure {
     fn from(problem: EntryProblem) -> Self {
         let kind = |kind| Self::new(kind, &problem);
         match &problem {
-            EntryProblem::Missing(..) => kind("missing"),
+            EntryProblem::Missing(..)
+            | EntryProblem::Attachment(Problem::Missing(..) | Problem::LeftBehind(..)) => {
+                kind("missing")
+            }
+            EntryProblem::Attachment(_) => kind("unreadable").with("count", 1),
+            EntryProblem::ReservedName => kind("bad-site"),
             EntryProblem::Exists(..) => kind("exists"),
             EntryProblem::NothingToUndo => kind("nothing-to-undo"),
             EntryProblem::Newer => kind("newer"),

@@ -1,8 +1,9 @@
 //! The list of entries, and finding the ones that some text means.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
-use apgs_core::Query;
+use apgs_core::attachment::{Kind, Standing};
+use apgs_core::{Query, Survey};
 use apgs_protocol::entry::Contents;
 use apgs_protocol::site::{Login, SiteError, SiteName};
 use serde::Serialize;
@@ -14,6 +15,7 @@ pub struct Row {
     login: Login,
     aliases: Vec<SiteName>,
     pending: bool,
+    has_password: bool,
     has_code: bool,
     has_note: bool,
 }
@@ -25,24 +27,33 @@ pub struct Results<'a> {
     rows: Vec<&'a Row>,
 }
 
-/// One row for each entry that holds passwords. An alias counts only while both ends have it.
-pub fn rows(listed: &[Contents]) -> Vec<Row> {
-    let aliases = listed.iter().filter_map(|alias| {
+/// One row for each entry that holds passwords, and for each name that has only a note or a seed.
+/// An alias counts only while both ends have it.
+pub fn rows(survey: &Survey<Contents>) -> Vec<Row> {
+    let aliases = survey.readable.iter().filter_map(|alias| {
         Some((&alias.site, alias.login.folded(), alias.links.alias_of.as_ref()?))
     });
     let aliases: HashSet<_> = aliases.collect();
-    let row = |entry: &Contents| {
+    let mut rows = BTreeMap::new();
+    for entry in survey.readable.iter().filter(|entry| entry.links.alias_of.is_none()) {
         let is_paired = |site: &&_| aliases.contains(&(*site, entry.login.folded(), &entry.site));
-        Row {
-            site: entry.site.clone(),
-            login: entry.login.clone(),
+        let row = Row {
             aliases: entry.links.aliases.iter().filter(is_paired).cloned().collect(),
             pending: entry.pending.is_some(),
-            has_code: false,
-            has_note: false,
+            has_password: true,
+            ..Row::empty(&entry.site, &entry.login)
+        };
+        rows.insert((&entry.site, entry.login.folded()), row);
+    }
+    for held in survey.attachments.iter().filter(|it| it.standing != Standing::LeftBehind) {
+        let row = rows.entry((&held.site, held.login.folded()));
+        let row = row.or_insert_with(|| Row::empty(&held.site, &held.login));
+        match held.kind {
+            Kind::Note => row.has_note = true,
+            Kind::Seed => row.has_code = true,
         }
-    };
-    listed.iter().filter(|entry| entry.links.alias_of.is_none()).map(row).collect()
+    }
+    rows.into_values().collect()
 }
 
 pub fn search<'a>(rows: &'a [Row], text: &str) -> Results<'a> {
@@ -74,12 +85,24 @@ pub fn site_in(text: &str) -> Result<SiteName, SiteError> {
 }
 
 impl Row {
+    fn empty(site: &SiteName, login: &Login) -> Self {
+        Self {
+            site: site.clone(),
+            login: login.clone(),
+            aliases: Vec::new(),
+            pending: false,
+            has_password: false,
+            has_code: false,
+            has_note: false,
+        }
+    }
+
     fn sites(&self) -> impl Iterator<Item = &SiteName> {
         [&self.site].into_iter().chain(&self.aliases)
     }
 
     fn serves(&self, site: &SiteName) -> bool {
-        self.sites().any(|own| own == site)
+        self.has_password && self.sites().any(|own| own == site)
     }
 
     fn contains(&self, word: &str) -> bool {
@@ -93,12 +116,9 @@ mod tests {
 
     fn row(site: &str, login: &str, aliases: &[&str]) -> Row {
         Row {
-            site: site.parse().unwrap(),
-            login: Login::new(login),
             aliases: aliases.iter().map(|alias| alias.parse().unwrap()).collect(),
-            pending: false,
-            has_code: false,
-            has_note: false,
+            has_password: true,
+            ..Row::empty(&site.parse().unwrap(), &Login::new(login))
         }
     }
 

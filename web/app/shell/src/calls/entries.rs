@@ -1,5 +1,6 @@
 //! Listing, finding, making and getting entries.
 
+use apgs_core::attachment::Kind;
 use apgs_core::format_choice::Wishes;
 use apgs_core::{Query, Seen, Session};
 use apgs_protocol::entry::Entry;
@@ -19,7 +20,7 @@ const STRONG_BITS: u32 = 60;
 pub fn list(app: &mut App) -> Outcome {
     let survey = app.with_session(|session| Ok(session.survey_names()?))?;
     let rows = &mut app.unlocked()?.rows;
-    *rows = search::rows(&survey.readable);
+    *rows = search::rows(&survey);
     Ok(json!({ "rows": rows, "unreadable": survey.unreadable.len() }))
 }
 
@@ -84,6 +85,16 @@ pub fn get(app: &mut App, name: Name) -> Outcome {
         let entry = session.find(&name.query())?.entry;
         got(session, &entry)
     })
+}
+
+pub fn code(app: &mut App, name: Name) -> Outcome {
+    let (_, code) = app.with_session(|session| Ok(session.one_time_code(&name.query())?))?;
+    Ok(json!({ "code": *code.code, "secondsLeft": code.expires_in, "period": code.period }))
+}
+
+pub fn note(app: &mut App, name: Name) -> Outcome {
+    let note = app.with_session(|session| Ok(session.attachment(&name.query(), Kind::Note)?))?;
+    Ok(json!({ "text": note.text()?.expose() }))
 }
 
 /// An entry with its password.
