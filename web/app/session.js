@@ -7,6 +7,9 @@ import { connect } from "./worker/client.js";
 
 /** @import { Account, Calls, Notice, State } from "./worker/api.js" */
 
+/** @type {(keyof Calls)[]} */
+const WRITES = ["create", "changeBegin", "changeCommit", "changeAbort", "historyRestore"];
+
 export const session = {
   /** @type {State} */
   state: { status: "empty", server: null, passkeyId: null, unfinished: null },
@@ -16,7 +19,9 @@ export const session = {
   notices: new Map(),
   /** What is in the search field. */
   query: "",
-  /** The user has to leave the app for this step, so the idle time is longer. */
+  /** @type {{ time: number, unreadable: number } | undefined} Unset if the list is out of date. */
+  listing: undefined,
+  /** This step takes the user out of the app, or takes thought, so the idle time is longer. */
   expectsAbsence: false,
   /** Shows the first screen for the state. main.js sets it, so that no screen imports them all. */
   showStart: () => {},
@@ -35,6 +40,7 @@ let locking = false;
  * @param {Parameters<Calls[Name]>[0]} args
  */
 export function call(name, args) {
+  if (WRITES.includes(name)) session.listing = undefined;
   return client.call(name, args, (progress) => {
     if (progress.step === "resealing") noteActivity();
     showProgress(progress);
@@ -51,6 +57,7 @@ export async function refreshState() {
  */
 export async function enter(account) {
   session.account = account;
+  session.listing = undefined;
   session.notices.delete("secret-unknown");
   session.notices.delete("new-passphrase-refused");
   await refreshState();

@@ -71,6 +71,8 @@ function bundle(entry, options = {}) {
     minifyWhitespace: true,
     lineLimit: 100,
     tsconfigRaw: {},
+    // wasm-bindgen names a module once for each function that it imports from it.
+    logOverride: { "duplicate-object-key": "silent" },
     ...options,
   });
   return outputFiles[0].contents;

@@ -1,8 +1,8 @@
-// The two choices that the page itself remembers. Neither is secret, and both may be lost.
+// The little that the page itself remembers. None of it is secret, and all of it may be lost.
 
 /* eslint-disable no-restricted-globals -- They are needed before the worker has started. */
 
-/** @typedef {"language" | "idle-minutes"} Preference */
+/** @typedef {"language" | "idle-minutes" | "newest-passkey"} Preference */
 
 /** For a browser that refuses storage. */
 const chosen = /** @type {Map<Preference, string>} */ (new Map());

@@ -4,7 +4,7 @@ import { call } from "../session.js";
 import { button, sheet, submitButton } from "../ui/buttons.js";
 import { close, open, replace } from "../ui/navigation.js";
 import { announce, hint, instructions, screen } from "../ui/screen.js";
-import { card, maskedPassword } from "../ui/secrets.js";
+import { passwordCard } from "../ui/secrets.js";
 import { say } from "../words/say.js";
 import { formatFields } from "./format-fields.js";
 import { lockButton } from "./tools.js";
@@ -58,12 +58,9 @@ function decision(name, { old, new: proposed, seen, format }) {
     lead: say("decisionLead", { site: name.site }),
     tools: [lockButton()],
     body: [
-      card(say("oldPassword"), maskedPassword(old, say("copyOld"))),
-      card(
-        say("newPassword"),
-        maskedPassword(proposed, say("copyNew")),
-        format.weak && hint(say("weakRules")),
-      ),
+      passwordCard(say("oldPassword"), old, say("copyOld")),
+      passwordCard(say("newPassword"), proposed, say("copyNew")),
+      format.weak && hint(say("weakRules")),
     ],
     actions: [
       button(say("commit"), () => decide("changeCommit"), "primary"),

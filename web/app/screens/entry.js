@@ -5,7 +5,7 @@ import { button, choice, sheet } from "../ui/buttons.js";
 import { element, fill } from "../ui/element.js";
 import { open, redraw } from "../ui/navigation.js";
 import { announce, hint, list, screen } from "../ui/screen.js";
-import { card, copyButton, copyIcon, maskedPassword } from "../ui/secrets.js";
+import { copyButton, loginCard, passwordCard } from "../ui/secrets.js";
 import { load } from "../ui/tasks.js";
 import { say } from "../words/say.js";
 import { changeIntroduction, openChange } from "./change.js";
@@ -21,7 +21,7 @@ import { lockButton } from "./tools.js";
  * @param {Name & Partial<Row>} row
  * @returns {import("../ui/navigation.js").Screen}
  */
-export function entry({ site, login, aliases = [], hasCode, hasNote }) {
+export function entry({ site, login, aliases = [], hasPassword = true, hasCode, hasNote }) {
   const name = { site, login };
   return (left) => {
     const password = element("div", { class: "stack" });
@@ -34,6 +34,7 @@ export function entry({ site, login, aliases = [], hasCode, hasNote }) {
       body: [password, hasCode && codeCard(name, left), hasNote && noteCard(name), more],
       actions: [action],
     });
+    if (!hasPassword) return root;
     load(async () => {
       const got = await call("get", name).catch((error) => {
         fill(more, list(historyChoice(name)));
@@ -45,24 +46,15 @@ export function entry({ site, login, aliases = [], hasCode, hasNote }) {
         password,
         ...noticeWarnings("rollback"),
         got.pending && warningWithAction(say("pendingLead"), say("resumeChange"), resume),
-        passwordCard(got),
+        got.login && loginCard(got.login),
+        passwordCard(say("password"), got.password),
+        got.format.weak && hint(say("weakRules")),
       );
       fill(more, changeChoices(name, got));
       fill(action, copyButton(say("copyPassword"), got.password, "primary"));
     });
     return root;
   };
-}
-
-/** @param {Got} got */
-function passwordCard({ login, password, format }) {
-  const advice = format.weak && hint(say("weakRules"));
-  const made = card(say("password"), maskedPassword(password), advice);
-  if (login) {
-    const parts = [element("p", { class: "grows" }, login), copyIcon(say("copyLogin"), login)];
-    made.prepend(element("h2", {}, say("login")), element("div", { class: "row" }, ...parts));
-  }
-  return made;
 }
 
 /**

@@ -21,9 +21,10 @@ export async function respondToFailure(error, retry) {
 
   const wasUnlocked = session.state.status === "unlocked";
   await refreshState().catch(() => {});
-  if (wasUnlocked && session.state.status !== "unlocked") {
-    Object.assign(session, { account: undefined, query: "" });
+  if (isFailure(error, "not-unlocked") || (wasUnlocked && session.state.status !== "unlocked")) {
+    Object.assign(session, { account: undefined, query: "", listing: undefined });
     session.showStart();
+    if (isFailure(error, "wrong-passphrase")) return showProblem(say("changedElsewhere"));
   } else if (wasUnlocked && isFailure(error, "frozen") && (await hasJustFrozen())) {
     return session.showStart();
   }

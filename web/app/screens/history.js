@@ -5,7 +5,7 @@ import { button, sheet } from "../ui/buttons.js";
 import { element, fill } from "../ui/element.js";
 import { close } from "../ui/navigation.js";
 import { announce, hint, screen, warning } from "../ui/screen.js";
-import { card, maskedPassword } from "../ui/secrets.js";
+import { passwordCard } from "../ui/secrets.js";
 import { load } from "../ui/tasks.js";
 import { dateAndTime, say } from "../words/say.js";
 import { lockButton } from "./tools.js";
@@ -46,10 +46,7 @@ function versionCard(name, { version, time, role, password }) {
     const yes = button(say("restoreVersionYes"), restore, "primary");
     sheet(say("restoreVersionTitle"), [say("restoreVersionLead")], yes);
   };
-  const isPast = role === "former" || role === "abandoned";
-  return card(
-    say(role, { time: dateAndTime(time) }),
-    maskedPassword(password, say("copyPassword")),
-    isPast && button(say("restoreVersion"), ask),
-  );
+  const card = passwordCard(say(role, { time: dateAndTime(time) }), password, say("copyPassword"));
+  if (role === "former" || role === "abandoned") card.append(button(say("restoreVersion"), ask));
+  return card;
 }

@@ -21,10 +21,15 @@ import { lockButton } from "./tools.js";
 /** More rows than this make typing slow, and nobody scrolls through them. */
 const MOST_ROWS = 200;
 
+/** After this long, coming back to the list asks the server for it again. */
+const LISTING_MS = 60_000;
+
 let toldOfRollback = false;
+let scrolled = 0;
 
 /** @type {import("../ui/navigation.js").Screen} */
 export function home(left) {
+  left.addEventListener("abort", () => (scrolled = scrollY));
   const warnings = element("div", { class: "stack" });
   const results = element("div", { class: "stack results" });
   const query = element("input", {
@@ -36,38 +41,61 @@ export function home(left) {
     value: session.query,
     ...VERBATIM,
   });
-  let listed = false;
   const search = async () => {
     const text = (session.query = query.value);
-    if (!listed) return;
+    if (!session.listing) return;
     const found = await call("search", { text });
     if (text === query.value) fill(results, ...resultsOf(found, text.trim()));
   };
-  query.addEventListener("input", () => search().catch(() => {}));
+  query.addEventListener("input", () =>
+    search().then(
+      () => scrollTo(0, 0),
+      () => {},
+    ),
+  );
 
   const add = iconButton("add", say("create"), () => open(create(query.value)), "primary");
   const root = screen({
     title: say("homeTitle"),
-    tools: [iconButton("settings", say("settings"), () => open(settings)), lockButton()],
+    tools: [
+      iconButton("renew", say("refresh"), refresh),
+      iconButton("settings", say("settings"), () => open(settings)),
+      lockButton(),
+    ],
     body: [warnings, results],
     actions: [element("div", { class: "row" }, query, add)],
     submit: () => query.blur(),
   });
   load(async () => {
-    const { unreadable } = await call("list", {}).catch((error) => {
-      fill(results, button(say("tryAgain"), redraw));
+    const { unreadable } = await listing().catch((error) => {
+      fill(results, button(say("tryAgain"), refresh));
       throw error;
     });
-    listed = true;
     const unopened = unreadable > 0 && warning(say("unreadableNotice", { count: unreadable }));
     fill(warnings, ...noticeWarnings(), unfinishedWarning(), unopened);
     await search();
-    if (session.notices.has("rollback") && !toldOfRollback && !left.aborted) {
+    if (left.aborted) return;
+    if (!root.querySelector(".note")) scrollTo(0, scrolled);
+    if (session.notices.has("rollback") && !toldOfRollback) {
       toldOfRollback = true;
       open(rollback);
     }
   });
   return root;
+}
+
+/** Has the worker fetch the names, unless it has just done so. */
+async function listing() {
+  if (!session.listing || Date.now() - session.listing.time > LISTING_MS) {
+    const { unreadable } = await call("list", {});
+    session.listing = { time: Date.now(), unreadable };
+  }
+  return session.listing;
+}
+
+function refresh() {
+  session.listing = undefined;
+  redraw();
 }
 
 /**

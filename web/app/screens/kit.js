@@ -2,14 +2,13 @@
 
 import { canShare, download, share } from "../browser/files.js";
 import { call, expectAbsence } from "../session.js";
-import { button, submitButton } from "../ui/buttons.js";
+import { button } from "../ui/buttons.js";
 import { element, fill } from "../ui/element.js";
-import { fileField } from "../ui/fields.js";
 import { icon } from "../ui/icons.js";
 import { open } from "../ui/navigation.js";
 import { hint, screen } from "../ui/screen.js";
 import { card } from "../ui/secrets.js";
-import { perform, Problem } from "../ui/tasks.js";
+import { perform } from "../ui/tasks.js";
 import { say } from "../words/say.js";
 
 /** @import { Screen } from "../ui/navigation.js" */
@@ -71,29 +70,33 @@ function proofStep({ step, label, finish }, files) {
   return (left) => {
     expectAbsence(left);
     const checklist = element("ul", { class: "list", "aria-live": "polite" });
-    const drawChecklist = () => fill(checklist, ...files.map((file) => checked(file, missing)));
-    drawChecklist();
-    const picker = fileField("pickSaved", say("pickSavedHint"));
-    picker.input.multiple = true;
-    picker.input.addEventListener("change", () => {
-      const picked = [...(picker.input.files ?? [])];
-      if (picked.length === 0) return;
-      picker.clear();
+    const action = element("div", { class: "row" });
+    const picker = element("input", {
+      type: "file",
+      name: "pickSaved",
+      multiple: true,
+      hidden: true,
+    });
+    const draw = () => {
+      fill(checklist, ...files.map((file) => checked(file, missing)));
+      const pick = button(say("pickSaved"), () => picker.click(), "primary", "file");
+      fill(action, missing.length > 0 ? pick : button(label, finish, "primary"));
+    };
+    picker.addEventListener("change", () => {
+      const picked = [...(picker.files ?? [])];
+      picker.value = "";
       perform(async () => {
         ({ missing } = await call("kitCheck", { files: picked }));
-        drawChecklist();
+        draw();
       });
     });
+    draw();
     return screen({
       step,
       title: say("kitProofTitle"),
       lead: say("kitProofLead"),
-      body: [checklist, picker.root],
-      actions: [submitButton(label)],
-      submit() {
-        if (missing.length > 0) throw new Problem(say("kit-unproved"));
-        return finish();
-      },
+      body: [checklist, picker],
+      actions: [action],
     });
   };
 }

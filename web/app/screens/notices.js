@@ -34,6 +34,7 @@ export function rollback() {
   const accept = async () => {
     await call("acceptRollback", {});
     session.notices.delete("rollback");
+    session.listing = undefined;
     close();
   };
   return screen({

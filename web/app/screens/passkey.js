@@ -1,6 +1,7 @@
 // The step that makes a passkey, and proves that it gives the same output twice.
 
 import { createPasskey, discardPasskey, PasskeyError, usePasskey } from "../browser/passkey.js";
+import { prefer, preference } from "../browser/preferences.js";
 import { session } from "../session.js";
 import { button } from "../ui/buttons.js";
 import { open, replace } from "../ui/navigation.js";
@@ -40,7 +41,9 @@ export function noPrf() {
 function offer(next) {
   const { passkeyId } = session.state;
   const create = async () => {
+    discardAbandoned();
     const { id, prf } = await createPasskey();
+    prefer("newest-passkey", id);
     replace(proof(id, prf, next));
   };
   const reuse = async (/** @type {string} */ id) => {
@@ -53,10 +56,17 @@ function offer(next) {
       title: say("passkeyTitle"),
       lead: say("passkeyLead"),
       actions: [
-        passkeyId && button(say("passkeyReuse"), () => reuse(passkeyId), "primary"),
-        button(say("passkeyCreate"), create, passkeyId ? "plain" : "primary"),
+        button(say("passkeyCreate"), create, "primary"),
+        passkeyId && button(say("passkeyReuse"), () => reuse(passkeyId)),
       ],
     });
+}
+
+/** Each set-up that was given up would otherwise leave a passkey that looks like the real one. */
+function discardAbandoned() {
+  const { status, passkeyId } = session.state;
+  const newest = preference("newest-passkey");
+  if (newest && newest !== passkeyId && status !== "damaged") discardPasskey(newest);
 }
 
 /**

@@ -5,7 +5,7 @@ import { button, submitButton } from "../ui/buttons.js";
 import { selectField, textField } from "../ui/fields.js";
 import { open, replace } from "../ui/navigation.js";
 import { announce, hint, screen } from "../ui/screen.js";
-import { showStatus } from "../ui/tasks.js";
+import { showDone } from "../ui/tasks.js";
 import { language, say } from "../words/say.js";
 import { isFailure } from "../words/failure.js";
 import { newPassphraseFields, serverField } from "./account-fields.js";
@@ -43,7 +43,7 @@ function numberStep(draft) {
     async submit() {
       draft.server = await server.check();
       draft.phone = (await call("sendCode", { server: draft.server, phone: phone.read() })).phone;
-      open(codeStep(draft, () => replace(() => passphraseStep(draft))));
+      open(codeStep(draft, () => replace((left) => passphraseStep(draft, left))));
     },
   });
 }
@@ -56,7 +56,7 @@ function numberStep(draft) {
 function codeStep({ server, phone }, next) {
   const resend = async () => {
     await call("sendCode", { server, phone });
-    showStatus(say("codeResent"));
+    showDone(say("codeResent"));
   };
   let verified = false;
   return (left) => {
@@ -81,8 +81,12 @@ function codeStep({ server, phone }, next) {
   };
 }
 
-/** @param {Draft} draft */
-function passphraseStep(draft) {
+/**
+ * @param {Draft} draft
+ * @param {AbortSignal} left
+ */
+function passphraseStep(draft, left) {
+  expectAbsence(left);
   const passphrase = newPassphraseFields();
   return screen({
     step: [3, STEPS],

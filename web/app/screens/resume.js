@@ -21,7 +21,11 @@ export function resume() {
     lead: say("resumeLead"),
     tools: [languageButton()],
     body: [passphrase.root],
-    actions: [submitButton(say("resumeSubmit")), button(say("help"), () => open(help), "quiet")],
+    actions: [
+      submitButton(say("resumeSubmit")),
+      session.state.status === "locked" && button(say("unlockAsBefore"), () => open(unlock)),
+      button(say("help"), () => open(help), "quiet"),
+    ],
     async submit() {
       const given = { passphrase: passphrase.read(), prf: await askScreenLock() };
       const account = await call("resume", given);

@@ -19,7 +19,7 @@ import { languageButton } from "./tools.js";
 export function settings() {
   return screen({
     title: say("settings"),
-    lead: `${session.account?.phone ?? ""} · ${session.state.server ?? ""}`,
+    lead: `${session.account?.phone ?? ""}\n${session.state.server ?? ""}`,
     tools: [languageButton()],
     body: [
       idleField(),

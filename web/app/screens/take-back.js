@@ -1,6 +1,6 @@
 // Takes the account back from someone who has the card secret and the passphrase.
 
-import { call, enter } from "../session.js";
+import { call, enter, refreshState } from "../session.js";
 import { choice, submitButton } from "../ui/buttons.js";
 import { element, fill } from "../ui/element.js";
 import { fileField, passphraseField } from "../ui/fields.js";
@@ -42,6 +42,7 @@ export function takeBack() {
         passphrase: passphrase.read(),
       };
       const frozen = await call("takeBackFreeze", old);
+      await refreshState();
       open(() => timeStep(frozen, old.passphrase));
     },
   });

@@ -38,7 +38,7 @@ export function help() {
     title: say("helpTitle"),
     body: [
       list(
-        choice("key", say("forgot"), say("forgotHint"), explainRecovery),
+        session.state.server && choice("key", say("forgot"), say("forgotHint"), explainRecovery),
         choice("phone", say("passkeyGone"), say("passkeyGoneHint"), () => open(passkeyGone)),
         isSetUp && choice("lock", say("lockedOut"), say("lockedOutHint"), beginRekey),
         isSetUp && serverRestoredChoice(),

@@ -86,21 +86,16 @@ export function fileField(name, hint) {
   const text = element("div", {}, element("strong", {}, say(name)), detail);
   const root = element("label", { class: "file" }, icon("file"), text, input);
   const file = () => input.files?.[0];
-  const draw = () => {
+  input.addEventListener("change", () => {
     detail.textContent = file()?.name ?? hint;
     root.classList.toggle("chosen", Boolean(file()));
-  };
-  const clear = () => {
-    input.value = "";
-    draw();
-  };
-  input.addEventListener("change", draw);
+  });
   const read = () => {
     const chosen = file();
     if (!chosen) throw new Problem(say("fileMissing", { field: say(name) }), name);
     return chosen;
   };
-  return { root, input, file, read, clear };
+  return { root, file, read };
 }
 
 /**

@@ -4,17 +4,20 @@ import { say } from "../words/say.js";
 import { button, iconButton } from "./buttons.js";
 import { element, fill } from "./element.js";
 import { icon } from "./icons.js";
-import { perform, Problem, showStatus } from "./tasks.js";
+import { perform, Problem, showDone } from "./tasks.js";
+
+/** @import { Child } from "./element.js" */
 
 const MASK = "•".repeat(14);
 
 /**
  * A password, which is in the document only while it is shown.
+ * @param {string} title
  * @param {string} password
  * @param {string} [copyLabel] adds a button that copies it
  */
-export function maskedPassword(password, copyLabel) {
-  const text = element("p", { class: "secret masked grows" }, MASK);
+export function passwordCard(title, password, copyLabel) {
+  const text = element("p", { class: "secret masked" }, MASK);
   const toggle = iconButton("show", say("show"), () => {
     const masked = text.classList.toggle("masked");
     const action = masked ? "show" : "hide";
@@ -22,16 +25,13 @@ export function maskedPassword(password, copyLabel) {
     toggle.title = toggle.ariaLabel = say(action);
     fill(toggle, icon(action));
   });
-  const copier = copyLabel && copyIcon(copyLabel, password);
-  return element("div", { class: "row" }, text, toggle, copier);
+  return cardWithTools(title, [toggle, copyLabel && copyIcon(copyLabel, password)], text);
 }
 
-/**
- * @param {string} label
- * @param {string} text
- */
-export function copyIcon(label, text) {
-  return iconButton("copy", label, () => perform(() => copy(text)));
+/** @param {string} login */
+export function loginCard(login) {
+  const tools = [copyIcon(say("copyLogin"), login)];
+  return cardWithTools(say("login"), tools, element("p", {}, login));
 }
 
 /**
@@ -44,6 +44,24 @@ export function copyButton(label, text, look) {
   return button(label, () => copy(text), look, "copy");
 }
 
+/**
+ * @param {string} title
+ * @param {Child[]} tools
+ * @param {HTMLElement} content
+ */
+function cardWithTools(title, tools, content) {
+  const top = element("div", { class: "tools" }, element("h2", {}, title), ...tools);
+  return element("section", { class: "card" }, top, content);
+}
+
+/**
+ * @param {string} label
+ * @param {string} text
+ */
+function copyIcon(label, text) {
+  return iconButton("copy", label, () => perform(() => copy(text)));
+}
+
 /** @param {string} text */
 async function copy(text) {
   try {
@@ -51,12 +69,12 @@ async function copy(text) {
   } catch {
     throw new Problem(say("copyRefused"));
   }
-  showStatus(say("copied"));
+  showDone(say("copied"));
 }
 
 /**
  * @param {string} title
- * @param {import("./element.js").Child[]} children
+ * @param {Child[]} children
  */
 export function card(title, ...children) {
   return element("section", { class: "card" }, element("h2", {}, title), ...children);

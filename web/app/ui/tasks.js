@@ -2,6 +2,7 @@
 
 import { say } from "../words/say.js";
 import { element, fill } from "./element.js";
+import { icon } from "./icons.js";
 import { holdScreen } from "./navigation.js";
 
 /** @import { Progress } from "../worker/api.js" */
@@ -10,6 +11,7 @@ import { holdScreen } from "./navigation.js";
 
 /** Quicker work shows no progress, which would only flicker. */
 const PROGRESS_AFTER_MS = 250;
+const DONE_MS = 6000;
 
 /** Something that the user has to put right, in their language. */
 export class Problem extends Error {
@@ -74,9 +76,14 @@ export function showProgress(progress) {
   else current.bar.removeAttribute("value");
 }
 
-/** @param {string} text */
-export function showStatus(text) {
-  fill(current.status, text);
+/**
+ * Says for a moment that something has been done.
+ * @param {string} text
+ */
+export function showDone(text) {
+  const message = element("span", { class: "done" }, icon("check"), text);
+  fill(current.status, message);
+  setTimeout(() => message.remove(), DONE_MS);
 }
 
 /**

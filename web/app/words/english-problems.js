@@ -60,6 +60,7 @@ export const englishProblems = {
   resumeLead: "Keep the files that you saved. APGS will find out how far it got.",
   resumeHint: "The new one that you had just chosen.",
   resumeSubmit: "Pick up from there",
+  unlockAsBefore: "Unlock as before",
   registrationUndone: "No account was made, so the kit that you saved is of no use. Start again.",
   takeBackUndone:
     "It did not go through, and the account may be frozen. Start again with your old backup.",
@@ -93,6 +94,7 @@ export const englishProblems = {
   copyRefused: "The browser refused to copy. Show the text, and press and hold it.",
   cameraRefused: "The camera can’t be used. Allow it for this site in the browser’s settings.",
   newPassphraseRefused: "If you are sure of it, the server may have gone back to your former one.",
+  changedElsewhere: "The passphrase was changed on another device. Unlock with the new one.",
   retryIn: "Try again {wait}.",
   serverRefused: "The server couldn’t do that. Try again, or tell its operator.",
 

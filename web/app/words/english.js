@@ -91,11 +91,11 @@ export const english = {
   newBackupLead: "Keep it away from this phone. Keep your old backup and your recovery key too.",
   "card-backup": "Brings your passwords back if this phone is lost.",
   "recovery-key": "Recovers your passphrase, and takes your account back from a thief.",
-  kitSaved: "I’ve saved it",
+  kitSaved: "I’ve saved everything",
   kitProofTitle: "Check what you saved",
-  kitProofLead: "Pick it from where you put it, so that we both know it is really there.",
+  kitProofLead:
+    "Pick each file from where you put it, such as Downloads, to prove that it is there.",
   pickSaved: "Pick a saved file",
-  pickSavedHint: "Look in Downloads or Files.",
   kitFound: "Saved and checked",
   kitNotFound: "Not checked yet",
 
@@ -127,7 +127,8 @@ export const english = {
   lock: "Lock",
 
   homeTitle: "Passwords",
-  search: "Search or paste an address",
+  search: "Search, or paste a link",
+  refresh: "Refresh the list",
   noEntries: "No passwords yet. Tap + to make your first.",
   noResults:
     "Nothing matches. If you expected an entry, check the address: it may be a look-alike.",
@@ -287,6 +288,12 @@ export const english = {
   "change:other": "edited",
   "change:alias-added": "alias {site} added",
   "change:alias-removed": "alias {site} removed",
+  "change:note-added": "note added",
+  "change:note-replaced": "note changed",
+  "change:note-removed": "note removed",
+  "change:seed-added": "one-time code added",
+  "change:seed-replaced": "one-time code changed",
+  "change:seed-removed": "one-time code removed",
   "plan:woundBack": "Entries to wind back: {count}",
   "plan:carriedOver": "Newer entries that stay: {count}",
   "plan:leftOut": "Newer entries that are left out: {count}",

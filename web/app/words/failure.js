@@ -9,7 +9,6 @@ import { isWord, say, wait } from "./say.js";
 const FIELDS = {
   "bad-address": "server",
   "bad-answer": "answer",
-  "bad-backup": "backup",
   "bad-exclude": "exclude",
   "bad-length": "length",
   "bad-number": "phone",

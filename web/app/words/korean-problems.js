@@ -64,6 +64,7 @@ export const koreanProblems = {
   resumeLead: "저장한 파일은 지우지 마세요. 어디까지 진행되었는지 확인하겠습니다.",
   resumeHint: "그때 새로 정한 문구입니다.",
   resumeSubmit: "이어서 하기",
+  unlockAsBefore: "예전대로 잠금 해제",
   registrationUndone:
     "계정이 만들어지지 않아 저장한 키트는 쓸 수 없습니다. 처음부터 다시 해 주세요.",
   takeBackUndone:
@@ -97,6 +98,7 @@ export const koreanProblems = {
   copyRefused: "브라우저가 복사를 막았습니다. 내용을 표시한 뒤 길게 눌러 복사하세요.",
   cameraRefused: "카메라를 쓸 수 없습니다. 브라우저 설정에서 이 사이트의 카메라 권한을 허용하세요.",
   newPassphraseRefused: "틀림없다면 서버가 예전 암호 문구를 쓰던 때로 돌아갔을 수 있습니다.",
+  changedElsewhere: "다른 기기에서 암호 문구가 바뀌었습니다. 새 문구로 잠금을 해제하세요.",
   retryIn: "{wait}에 다시 시도하세요.",
   serverRefused: "서버가 요청을 처리하지 못했습니다. 다시 시도하거나 운영자에게 알려 주세요.",
 

@@ -94,9 +94,9 @@ export const korean = {
   "recovery-key": "잊어버린 암호 문구와 도난당한 계정을 되찾습니다.",
   kitSaved: "저장했어요",
   kitProofTitle: "저장한 파일을 확인할게요",
-  kitProofLead: "제대로 저장되었는지 볼 수 있도록, 저장한 곳에서 파일을 선택해 주세요.",
+  kitProofLead:
+    "제대로 저장되었는지 볼 수 있도록, ‘다운로드’ 등 저장한 곳에서 파일을 선택해 주세요.",
   pickSaved: "저장한 파일 선택",
-  pickSavedHint: "‘다운로드’나 ‘파일’에서 찾아보세요.",
   kitFound: "확인 완료",
   kitNotFound: "아직 확인하지 않음",
 
@@ -129,6 +129,7 @@ export const korean = {
 
   homeTitle: "비밀번호",
   search: "검색 또는 주소 붙여넣기",
+  refresh: "목록 새로 고침",
   noEntries: "아직 비밀번호가 없습니다. +를 눌러 만들어 보세요.",
   noResults:
     "일치하는 항목이 없습니다. 있어야 할 항목이라면 비슷하게 꾸민 가짜 주소가 아닌지 확인하세요.",
@@ -289,6 +290,12 @@ export const korean = {
   "change:other": "수정",
   "change:alias-added": "별칭 {site} 추가",
   "change:alias-removed": "별칭 {site} 삭제",
+  "change:note-added": "메모 추가",
+  "change:note-replaced": "메모 변경",
+  "change:note-removed": "메모 삭제",
+  "change:seed-added": "일회용 코드 추가",
+  "change:seed-replaced": "일회용 코드 변경",
+  "change:seed-removed": "일회용 코드 삭제",
   "plan:woundBack": "되돌릴 항목: {count}개",
   "plan:carriedOver": "그대로 둘 새 항목: {count}개",
   "plan:leftOut": "제외할 새 항목: {count}개",
