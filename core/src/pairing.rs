@@ -38,9 +38,7 @@ pub enum CodeError {
     #[error("a pairing code has {SYMBOLS} letters and digits, and this has {0}")]
     Length(usize),
     /// A character is wrong.
-    #[error(
-        "the pairing code has a typo; compare it with the phone's, minding 5 and S, 8 and B, 2 and Z"
-    )]
+    #[error("the pairing code has a typo; mind 5 and S, 8 and B, 2 and Z")]
     Typo,
 }
 

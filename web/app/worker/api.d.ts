@@ -175,6 +175,7 @@ export interface Calls {
     rekeyedAt: number | null;
     readableSince: number | null;
   };
+  /** Notes and seeds are counted as entries are. */
   takeBackPlan(args: { time: number }): {
     woundBack: number;
     carriedOver: number;
@@ -312,6 +313,8 @@ export interface Rekeyed {
 export type Difference =
   | { kind: "made" | "removed" | "made-unreadable" | "password" | "previous-password" }
   | { kind: "change-begun" | "change-dropped" | "rules" | "other" }
+  | { kind: "note-added" | "note-replaced" | "note-removed" }
+  | { kind: "seed-added" | "seed-replaced" | "seed-removed" }
   | { kind: "alias-added" | "alias-removed"; site: string };
 
 /** The step that a call has reached. Only "resealing" counts. */

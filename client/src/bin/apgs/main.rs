@@ -53,6 +53,7 @@ Environment:
   APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
   APGS_SEED_FILE               The same for the seed in `otp --set`
   APGS_NOTE_FILE               The same for the text in `note --set`
+  APGS_PAIRING_CODE_FILE       The same for the phone's code in `pair`
   APGS_ANSWER_FILE             The same for the emergency answer
   APGS_PIN_FILE                The same for the PIN of the USIM or the TPM
   APGS_PINENTRY                The program that asks where there is no terminal [default: pinentry]

@@ -45,8 +45,8 @@ impl Pair {
         }
         if address.has_private_ca() {
             output::note(format_args!(
-                "The server's certificate comes from a private CA, which the phone must trust \
-                 first.\nInstall this file in the phone's settings: {}",
+                "The server's certificate comes from a private CA, which the phone must trust.\n\
+                 First install this file in the phone's settings:\n  {}",
                 output::shown(&account::home()?.path().join("ca.pem"))
             ));
         }
@@ -64,8 +64,8 @@ impl Pair {
 /// The code is shown while it is typed, and erased before the QR code appears.
 fn ask_code() -> Result<PairingCode> {
     output::note(
-        "In the app, choose to pair with a computer. Type only a code that you see on your own\n\
-         phone: whoever knows it can read your card's secret from the QR code.",
+        "In the app, choose to pair with a computer. Type only a code that you see on\n\
+         your own phone: whoever knows it can read your card's secret from the QR code.",
     );
     loop {
         let typed = Zeroizing::new(terminal::ask(PROMPT)?);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use apgs_core::attachment::Kind;
 use apgs_core::error::EntryProblem;
 use apgs_core::take_back::{Difference, EntryChange, Frozen, TakeBack};
 use apgs_core::{Error, ServerUrl, check_passphrase};
@@ -63,8 +64,8 @@ pub fn plan(app: &App, Plan { time }: Plan) -> Outcome {
     let plan = app.taking_back.as_ref().ok_or_else(not_frozen)?.frozen.plan(time);
     let name = |(site, login): &(_, _)| json!({ "site": site, "login": login });
     Ok(json!({
-        "woundBack": plan.wound_back,
-        "carriedOver": plan.carried_over,
+        "woundBack": plan.wound_back + plan.attachments_wound_back,
+        "carriedOver": plan.carried_over + plan.attachments_carried_over,
         "leftOut": plan.left_out,
         "undoneUnseen": plan.undone_unseen,
         "unreadable": plan.unreadable,
@@ -124,6 +125,12 @@ fn change(change: &EntryChange) -> Value {
             Difference::ChangeDropped => "change-dropped",
             Difference::PreviousPassword => "previous-password",
             Difference::Rules => "rules",
+            Difference::Attached(Kind::Note) => "note-added",
+            Difference::AttachmentReplaced(Kind::Note) => "note-replaced",
+            Difference::Detached(Kind::Note) => "note-removed",
+            Difference::Attached(Kind::Seed) => "seed-added",
+            Difference::AttachmentReplaced(Kind::Seed) => "seed-replaced",
+            Difference::Detached(Kind::Seed) => "seed-removed",
             _ => "other",
         };
         json!({ "kind": kind })
