@@ -1,6 +1,7 @@
 // Starts the app.
 
 import { watchIdleness } from "./browser/idle.js";
+import { trackKeyboard } from "./browser/keyboard.js";
 import { keepOffline, switchVersion, takeShared } from "./browser/offline.js";
 import { idleMinutes } from "./browser/preferences.js";
 import { trustOwnWorkers } from "./browser/trusted-types.js";
@@ -19,6 +20,7 @@ else startOver(framed);
 
 async function start() {
   trustOwnWorkers();
+  trackKeyboard();
   session.showStart = showStart;
   onFailure(respondToFailure);
   watchIdleness(allowedIdleMinutes, lock);

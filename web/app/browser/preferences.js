@@ -31,6 +31,14 @@ export function prefer(name, value) {
   }
 }
 
+export function forgetPreferences() {
+  try {
+    localStorage.clear();
+  } catch {
+    // Then none was stored.
+  }
+}
+
 export function idleMinutes() {
   return IDLE_MINUTES.find((minutes) => String(minutes) === preference("idle-minutes")) ?? 5;
 }

@@ -1,7 +1,7 @@
 // Decides where a failure is shown: on the screen, on a sheet above it, or on a screen of its own.
 
 import { PasskeyError } from "../browser/passkey.js";
-import { call, refreshState, session } from "../session.js";
+import { call, lock, refreshState, session } from "../session.js";
 import { button, sheet, tappable } from "../ui/buttons.js";
 import { open } from "../ui/navigation.js";
 import { Problem, showProblem } from "../ui/tasks.js";
@@ -16,8 +16,7 @@ export async function respondToFailure(error, retry) {
   const again = () => tappable({ class: "primary" }, retry, say("tryAgain"));
   if (error instanceof Problem) return showProblem(error.message, { field: error.field });
   if (error instanceof PasskeyError) return respondToPasskey(error, again());
-  // The app is being locked.
-  if (isFailure(error, "interrupted", "other-tab")) return;
+  if (isFailure(error, "interrupted", "other-tab")) return lock();
 
   const wasUnlocked = session.state.status === "unlocked";
   await refreshState().catch(() => {});

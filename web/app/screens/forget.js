@@ -1,6 +1,7 @@
 // Erases what the app stores on this phone.
 
 import { discardPasskey } from "../browser/passkey.js";
+import { forgetPreferences } from "../browser/preferences.js";
 import { call, lock, session } from "../session.js";
 import { button, choice, sheet } from "../ui/buttons.js";
 import { say } from "../words/say.js";
@@ -17,5 +18,6 @@ async function forget() {
   const { passkeyId } = session.state;
   await call("forget", {});
   if (passkeyId) discardPasskey(passkeyId);
+  forgetPreferences();
   lock();
 }

@@ -18,6 +18,7 @@ import { takeBackChoice } from "./take-back.js";
 export function unlock() {
   const { unfinished } = session.state;
   const passphrase = passphraseField("passphrase", say("keyboardHint"));
+  passphrase.input.autofocus = true;
   return screen({
     emblem: "lock",
     title: say("unlockTitle"),

@@ -28,7 +28,7 @@ export const englishProblems = {
   unknownCardTitle: "The server does not know this phone’s secret",
   unknownCardLead:
     "If you re-keyed on another device, pair again or use the new backup. If you didn’t, a thief may have, or the account was erased.",
-  mayHaveGoneBack: "The server may have gone back to before your re-key. Ask its operator.",
+  mayHaveGoneBack: "The server may also have gone back to before your re-key. Ask its operator.",
 
   passkeyRefusedTitle: "The screen lock was not confirmed",
   passkeyRefusedLead: "It was cancelled, or the passkey for APGS is no longer on this phone.",

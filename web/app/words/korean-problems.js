@@ -29,7 +29,7 @@ export const koreanProblems = {
   unknownCardTitle: "서버가 이 휴대전화를 알아보지 못합니다",
   unknownCardLead:
     "다른 기기에서 키를 교체했다면 다시 연결하거나 새 백업으로 복원하세요. 그런 적이 없다면 누군가 교체했거나 계정이 삭제된 것일 수 있습니다.",
-  mayHaveGoneBack: "서버가 키 교체 전의 상태로 돌아갔을 수 있습니다. 운영자에게 문의하세요.",
+  mayHaveGoneBack: "서버가 키 교체 전의 상태로 돌아갔을 수도 있습니다. 운영자에게 문의하세요.",
 
   passkeyRefusedTitle: "화면 잠금이 확인되지 않았습니다",
   passkeyRefusedLead: "확인을 취소했거나, APGS의 패스키가 이 휴대전화에 없습니다.",

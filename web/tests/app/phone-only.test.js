@@ -6,6 +6,7 @@ import { test } from "node:test";
 
 import { eventually, NUMBER, PASSPHRASE } from "../support/programs.js";
 import * as flows from "./support/flows.js";
+import { storedFiles } from "./support/storage.js";
 import { World } from "./support/world.js";
 
 const { NEW_PASSPHRASE, passwordOf, run } = flows;
@@ -243,9 +244,16 @@ test("an export opens in apgs with every password", async () => {
   await phone.tap("export");
   await phone.shows("exportLead");
   await phone.type({ passphrase: PASSPHRASE, filePassphrase, repeatPassphrase: filePassphrase });
+  // Chromium has no share sheet on Linux.
+  await phone.page.evaluate(() => {
+    navigator.canShare = () => true;
+    navigator.share = async ({ files }) => (globalThis.sharedSize = files[0].size);
+  });
   await phone.tap("exportSubmit");
   await phone.shows("exportedLead", { count: 5 });
   const [file] = await phone.savesFiles();
+  await phone.tap("share");
+  assert.equal(await phone.page.evaluate(() => globalThis.sharedSize), fs.statSync(file).size);
   await phone.tap("back");
   await phone.tap("back");
 
@@ -345,11 +353,16 @@ test("the app has asked nobody but its host and its server", () => {
   assert.deepEqual(origins, new Set([world.host.origin, world.network.url]));
 });
 
-test("forgetting the phone leaves the account as it is", async () => {
+test("forgetting the phone empties its storage, and leaves the account", async () => {
   await phone.tap("settings");
   await phone.tap("forget");
   await phone.shows("forgetTitle");
   await phone.tap("forgetYes");
   await phone.sees("welcomeTitle");
+  assert.doesNotMatch(
+    `${(await storedFiles(phone)).map(({ bytes }) => bytes)}`,
+    /wrapped|localhost/,
+  );
+  assert.equal(await phone.page.evaluate(() => localStorage.length), 0);
   await computer.ok("get", "example.com");
 });

@@ -88,8 +88,6 @@ test("a browser that runs no module or gives no storage is told so", async (t) =
     await lacking.shows(screen);
     await lacking.context.close();
   }
-  // The worker reports the first lack as an error of its own too.
-  world.faults = world.faults.filter((fault) => !fault.includes("WebAssembly"));
 });
 
 test("pairing gets past a refused camera, another's QR code and a wrong passphrase", async () => {
