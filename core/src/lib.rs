@@ -9,17 +9,21 @@
 
 pub mod attachment;
 mod card;
+pub mod derive;
 pub mod error;
+pub mod format_choice;
 mod invitation;
 mod keyring;
 mod kit;
 pub mod new_password;
 pub mod otp;
 pub mod page;
+pub mod pairing;
 mod parents;
 pub mod registration;
 mod restore;
 mod runtime;
+mod seen;
 mod server;
 mod server_url;
 mod session;
@@ -44,6 +48,7 @@ pub use self::kit::{Kit, KitPart, parse_backup};
 pub use self::registration::Registration;
 pub use self::restore::{restore, secret_on_card};
 pub use self::runtime::Runtime;
+pub use self::seen::Seen;
 pub use self::server::Server;
 pub use self::server_url::{BadAddress, ServerUrl};
 pub use self::session::{

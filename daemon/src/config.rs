@@ -2,6 +2,7 @@
 
 mod gateway;
 mod mail;
+mod origin;
 mod postgres;
 mod sms;
 mod tls;
@@ -15,6 +16,7 @@ use serde::Deserialize;
 
 pub use self::gateway::{Gateway, Kannel, Twilio};
 pub use self::mail::Mail;
+pub use self::origin::Origin;
 pub use self::postgres::Postgres;
 pub use self::sms::Sms;
 pub use self::tls::{Acme, AcmeDirectory, Domain, LETS_ENCRYPT, Listen, Proxy, Tls, TlsSource};
@@ -39,6 +41,8 @@ pub struct Config {
     pub master_key: PathBuf,
     #[serde(default)]
     pub trusted_proxies: Vec<Network>,
+    #[serde(default)]
+    pub app_origins: Vec<Origin>,
     pub tls: Tls,
     #[serde(default)]
     pub sms: Sms,

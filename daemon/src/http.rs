@@ -2,6 +2,7 @@
 
 mod body;
 mod connection;
+mod cross_origin;
 mod listener;
 mod monitor;
 mod page;
@@ -16,6 +17,7 @@ use std::sync::{Arc, Once};
 use http::HeaderMap;
 use ipnet::IpNet;
 
+use self::cross_origin::AppOrigins;
 pub(crate) use self::listener::{Listener, bind};
 pub(crate) use self::monitor::serve as serve_monitor;
 use self::room::Room;
@@ -33,6 +35,7 @@ pub(crate) struct Front {
     certificates: Arc<Certificates>,
     address_limiter: AddressLimiter,
     proxies: Vec<IpNet>,
+    app_origins: AppOrigins,
     /// Each route with its path and its series.
     routes: Vec<(Route, &'static str, RouteMetrics)>,
     room: Arc<Room>,
@@ -49,6 +52,7 @@ impl Front {
             certificates,
             address_limiter: AddressLimiter::new(rate, burst, &service.clock),
             proxies: service.config.proxies(),
+            app_origins: AppOrigins::new(&service.config.app_origins),
             routes: Route::all().map(with_metrics).collect(),
             room: Room::new(limits.write_body_size.get()),
             draining: AtomicBool::new(false),

@@ -6,7 +6,8 @@ use zeroize::Zeroizing;
 use crate::cipher::hash;
 use crate::derivation::CardSecret;
 
-const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
+#[doc(hidden)]
+pub const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
 const PREFIX: &str = "APGS1";
 /// 256 bits of S and 44 of checksum.
 const SYMBOLS: usize = 60;
@@ -17,7 +18,8 @@ APGS card backup
 
 The code below is a copy of the secret on your card. With it and your passphrase,
 anyone can get all your passwords. Print it or write it down, and keep it away
-from your phone and from recovery-key.pem. Never type it into a web page.
+from your phone and from recovery-key.pem. Never give it to a web page, except
+to your own APGS phone app.
 
 To put it on a new card:  apgs restore --server URL --card pcsc --backup FILE
 Letter case, spaces and dashes do not matter, and a typing mistake is caught.
@@ -93,7 +95,8 @@ fn regroup<const N: usize>(values: &[u8], from: usize, to: usize) -> [u8; N] {
 }
 
 /// The value of each letter and digit, with look-alikes read as what they look like.
-fn values(text: &str) -> Zeroizing<Vec<u8>> {
+#[doc(hidden)]
+pub fn values(text: &str) -> Zeroizing<Vec<u8>> {
     let mut values = Zeroizing::new(Vec::with_capacity(text.len()));
     for typed in text.nfkc() {
         let meant = match typed.to_ascii_uppercase() {

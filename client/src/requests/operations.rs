@@ -1,5 +1,6 @@
 //! The operations that the agent can be asked to run on the account.
 
+pub use apgs_core::Seen;
 use apgs_core::attachment::Kind;
 use apgs_core::new_password::{Concern, Field, Tighter};
 use apgs_protocol::format::Format;
@@ -58,14 +59,6 @@ pub struct FormatOptions {
     /// Use the default format, whatever rules the entry or the list of sites has
     #[arg(long, conflicts_with = "rules")]
     pub no_rules: bool,
-}
-
-/// Stands for the two passwords that the user was shown, and reveals neither R.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Seen {
-    pub old: String,
-    pub new: String,
 }
 
 /// Commits or aborts the very change that was shown, however long ago that was.

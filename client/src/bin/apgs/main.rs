@@ -57,6 +57,7 @@ Environment:
   APGS_EXPORT_PASSPHRASE_FILE  The same for the passphrase of an export
   APGS_SEED_FILE               The same for the seed in `otp --set`
   APGS_NOTE_FILE               The same for the text in `note --set`
+  APGS_PAIRING_CODE_FILE       The same for the phone's code in `pair`
   APGS_ANSWER_FILE             The same for the emergency answer
   APGS_INVITATION_FILE         The same for an invitation from the operator
   APGS_PIN_FILE                The same for the PIN of the USIM or the TPM

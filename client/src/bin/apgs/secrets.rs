@@ -32,6 +32,8 @@ pub const EXPORT_PASSPHRASE: Source =
     Source { variable: "APGS_EXPORT_PASSPHRASE_FILE", name: "export's passphrase" };
 pub const SEED: Source = Source { variable: "APGS_SEED_FILE", name: "seed" };
 pub const NOTE: Source = Source { variable: "APGS_NOTE_FILE", name: "note" };
+pub const PAIRING_CODE: Source =
+    Source { variable: "APGS_PAIRING_CODE_FILE", name: "pairing code" };
 const ANSWER: Source = Source { variable: "APGS_ANSWER_FILE", name: "answer" };
 pub const INVITATION: Source = Source { variable: "APGS_INVITATION_FILE", name: "invitation" };
 pub const PIN: Source = Source { variable: "APGS_PIN_FILE", name: "PIN" };

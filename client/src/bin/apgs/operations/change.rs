@@ -2,9 +2,8 @@
 
 use apgs::error::EntryProblem;
 use apgs::{Error, Session};
-use apgs_protocol::entry::{Entry, Slot};
+use apgs_protocol::entry::Entry;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use super::{Change, Conclude, Name, Operation, Problem, Seen, Step, Target, password};
@@ -72,7 +71,7 @@ fn take(step: &Step, session: &mut Session, mut entry: Entry) -> Result<Changed,
         entry: Name::of(&entry),
         old: password(session, &entry, &entry.current)?,
         new: password(session, &entry, new)?,
-        seen: seen(&entry, new),
+        seen: Seen::new(&entry.current, new),
         made_in,
         other_format,
     })
@@ -83,30 +82,13 @@ impl Operation for Conclude {
 
     fn perform(&self, session: &mut Session) -> Result<(), Problem> {
         let entry = session.find(&Target::from(self.entry.clone()).query())?.entry;
-        let Seen { old, new } = &self.seen;
-        let is_pending = entry.pending.as_ref().is_some_and(|slot| digest(slot) == *new);
-        let current = digest(&entry.current);
-        match self.commit {
-            true if is_pending => drop(session.commit_change(&entry)?),
-            true if current == *new => {}
-            false if current == *old && is_pending => drop(session.abort_change(&entry)?),
-            false if current == *old => {}
-            _ => return Err(Error::from(EntryProblem::Moved).into()),
-        }
-        Ok(())
+        Ok(session
+            .as_mut()
+            .conclude_change(&entry, &self.seen, self.commit)
+            .map_err(Error::from)?)
     }
 
     fn purpose(&self) -> String {
         format!("{} the change for {}", if self.commit { "commit" } else { "abort" }, self.entry)
     }
-}
-
-pub(super) fn seen(entry: &Entry, new: &Slot) -> Seen {
-    Seen { old: digest(&entry.current), new: digest(new) }
-}
-
-pub(super) fn digest(slot: &Slot) -> String {
-    hex::encode(
-        Sha256::new_with_prefix("apgs/1 seen").chain_update(slot.random.expose()).finalize(),
-    )
 }

@@ -6,7 +6,6 @@ use apgs_core::new_password::Plan;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::change::{digest, seen};
 use super::{ChangeInForm, FormStep, FormatOptions, Operation, Problem, Seen, Target, password};
 use crate::format_choice::{Choice, ChoosesFormat};
 
@@ -36,9 +35,7 @@ impl Operation for ChangeInForm {
         let wishes = match (&self.step, &entry.pending) {
             (FormStep::Show, _) | (FormStep::Begin(_), Some(_)) => None,
             (FormStep::Begin(wishes), None) => Some(wishes),
-            (FormStep::Again { seen, wishes }, Some(new)) if digest(new) == seen.new => {
-                Some(wishes)
-            }
+            (FormStep::Again { seen, wishes }, Some(new)) if seen.is_new(Some(new)) => Some(wishes),
             (FormStep::Again { .. }, _) => return Err(Error::from(EntryProblem::Moved).into()),
         };
         let mut followed = None;
@@ -59,7 +56,7 @@ impl Operation for ChangeInForm {
         Ok(FormChange::Pending {
             old: password(session, &entry, &entry.current)?,
             new: password(session, &entry, new)?,
-            seen: seen(&entry, new),
+            seen: Seen::new(&entry.current, new),
             // Another client may have begun a change first.
             plan: followed.filter(|plan| plan.format == new.recipe.format),
         })

@@ -8,8 +8,7 @@ use apgs_protocol::site::Login;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::change::digest;
-use super::{Create, CreateAgain, Keep, Kind, Name, Operation, Problem, Target, password};
+use super::{Create, CreateAgain, Keep, Kind, Name, Operation, Problem, Seen, Target, password};
 
 /// These leave an entry room for the pending and previous passwords of later changes.
 const LONGEST_LOGIN: usize = 320;
@@ -56,7 +55,7 @@ impl Operation for CreateAgain {
 
     fn perform(&self, session: &mut Session) -> Result<Created, Problem> {
         let entry = session.find(&Target::from(self.entry.clone()).query())?.entry;
-        if digest(&entry.current) != self.created {
+        if Seen::digest(&entry.current) != self.created {
             return Err(Error::from(EntryProblem::Moved).into());
         }
         let entry = session.as_mut().replace_current(&entry, &self.format)?;
@@ -108,6 +107,6 @@ fn created(session: &Session, entry: &Entry) -> Result<Created, Problem> {
     Ok(Created {
         entry: Name::of(entry),
         password: password(session, entry, &entry.current)?,
-        created: digest(&entry.current),
+        created: Seen::digest(&entry.current),
     })
 }

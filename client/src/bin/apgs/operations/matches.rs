@@ -6,7 +6,6 @@ use apgs_protocol::text::printable;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::change::seen;
 use super::{LogIn, Matches, Name, Operation, Problem, Row, Seen, password};
 
 #[derive(Serialize, Deserialize)]
@@ -66,7 +65,7 @@ impl From<&Found> for Match {
             entry: Name { site: matched.clone(), login: entry.login.clone() },
             alias_of: (*matched != entry.site).then(|| entry.site.clone()),
             pending: entry.pending.is_some(),
-            change: entry.pending.as_ref().map(|new| seen(entry, new)),
+            change: entry.pending.as_ref().map(|new| Seen::new(&entry.current, new)),
             has_code: None,
             has_note: None,
         }
