@@ -81,6 +81,12 @@ pub enum Problem {
     /// One is in the way.
     #[error("there is already a {} for {}; remove it first", .0, entry_name(.1, .2))]
     Exists(Kind, SiteName, Login),
+    /// The name leads to a parent domain's, which is replaced or removed only under its own name.
+    #[error(
+        "this site only uses the {} of {}, through a parent domain, so nothing was changed",
+        .0, entry_name(.1, .2)
+    )]
+    Inherited(Kind, SiteName, Login),
     /// Its parts do not make a whole.
     #[error(
         "a part of the {} for {} is missing or altered; its history may have a whole version",

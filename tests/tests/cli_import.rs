@@ -91,13 +91,63 @@ fn without_overwrite_an_import_changes_no_password_or_note_that_was_there() {
     for site in ["sso", "hr", "vpn"] {
         assert_eq!(phone.ok(&format!("get {site}.corp.example")), "mine");
     }
-    assert_eq!([phone.ok("note corp.example"), phone.ok("note b.example")], ["new", "kept"]);
+    assert_eq!([phone.ok("note www2.corp.example"), phone.ok("note b.example")], ["new", "kept"]);
     let again = printed(&mut phone.command("import new.csv"));
     assert!(again.contains("Imported 0;") && !again.to_lowercase().contains("delete"), "{again}");
 
     assert_eq!(phone.json("import new.csv --overwrite")["complete"], true);
     let got = ["get sso.corp.example", "get vpn.corp.example", "note b.example"];
     assert_eq!(got.map(|command| phone.ok(command)), ["other", "c", "changed"]);
+}
+
+#[test]
+fn a_subdomains_own_note_or_seed_never_goes_to_its_parent() {
+    const OTHER: &str = "GEZDGNBVGY3TQOJQ";
+    let daemon = Daemon::start();
+    let phone = Phone::registered(&daemon);
+    let write =
+        |rows: String| phone.write("in.csv", format!("url,login,password,note,otp\n{rows}"));
+    write(format!("a.example,mina,1,,{SEED}\nb.example,mina,2,,\nb.example,bo,3,,\n"));
+    phone.ok("import in.csv");
+
+    write(format!(
+        "same.a.example,mina,1,,{SEED}\nseed.a.example,mina,1,,{OTHER}\n\
+         note.a.example,mina,1,hi,\nseed.b.example,mina,2,,{OTHER}\n"
+    ));
+    let report = phone.json("import in.csv");
+    assert_eq!(["imported", "already_present"].map(|it| &report[it]), [2, 1]);
+    assert_eq!(reasons(&report), ["hides-entry"], "the parent has another login too");
+    let report = phone.json("import in.csv --overwrite");
+    assert_eq!((&report["imported"], &report["replaced"]), (&json!(1), &json!([])));
+
+    let seeds = ["a", "same.a", "seed.a", "seed.b"];
+    let seeds = seeds.map(|site| phone.ok(&format!("otp {site}.example --seed")));
+    assert_eq!(seeds, [SEED, SEED, OTHER, OTHER]);
+    assert_eq!(phone.ok("note note.a.example"), "hi");
+    phone.fails("note a.example", 4, "has no note");
+    phone.fails("otp b.example --login mina", 4, "has no one-time-code seed");
+}
+
+#[test]
+fn every_replaced_password_note_and_seed_is_reported_also_in_a_dry_run() {
+    let daemon = Daemon::start();
+    let phone = Phone::registered(&daemon);
+    let write = |rows: String| phone.write("in.csv", format!("name,password,note,otp\n{rows}"));
+    write(format!("a,1,old,\nb,2,,{SEED}\nc,3,old,\nlist,,old,\nd,4,same,\n"));
+    phone.ok("import in.csv");
+    write(format!("a,1,new,\nb,2,,{SEED}AAAA\nc,x,new,\nlist,,new,\nd,4,same,\n"));
+
+    let dry = phone.ok("import in.csv --overwrite --dry-run");
+    for words in ["shows:\n  lines 2, 4, 5\n", "lists:\n  line 3\n", "4 replaced, 1 already"] {
+        assert!(dry.contains(words), "{dry}");
+    }
+    assert_eq!(phone.ok("note a"), "old");
+    let report = phone.json("import in.csv --overwrite");
+    assert_eq!(report["replaced"], json!([2, 3, 4, 5]));
+    assert_eq!(
+        report["fields_replaced"],
+        json!({ "password": [4], "note": [2, 4, 5], "seed": [3] })
+    );
 }
 
 #[test]

@@ -40,6 +40,7 @@ impl Session {
     }
 
     /// Stores a note, or a seed that gives codes. If `query` leads to no entry, it stands alone.
+    /// One that `query` reaches through a parent domain is never replaced.
     pub fn set_attachment(
         &mut self,
         query: &Query,
@@ -54,7 +55,7 @@ impl Session {
         self.store_attachment(query, kind, text)
     }
 
-    /// Removes a note or a seed. Its entry stays.
+    /// Removes a note or a seed, but never through a parent domain. Its entry stays.
     pub fn remove_attachment(&mut self, query: &Query, kind: Kind) -> Result<Holder, Error> {
         let mut sent: Option<Holder> = None;
         self.update(|session, batch| {
@@ -62,6 +63,7 @@ impl Session {
             let query = sent.as_ref().map_or(query.clone(), |it| exactly(&it.site, &it.login));
             let place = session.locate(&query, kind)?;
             match &place.held {
+                Some(_) if place.is_inherited => return Err(place.inherited(kind)),
                 Some(held) => batch.remove_attachment(held),
                 None if sent.is_some() => {}
                 None => return Err(place.missing(kind, &query)),
@@ -109,6 +111,11 @@ impl Session {
         let mut first = None;
         self.update(|session, batch| {
             let place = session.locate(query, kind)?;
+            // The same text is there after a try whose reply was lost.
+            let differs = |held: &Attachment| !held.text().is_ok_and(|it| it.expose() == text);
+            if place.is_inherited && place.held.as_ref().is_some_and(differs) {
+                return Err(place.inherited(kind));
+            }
             let holder = first.get_or_insert(place.holder()).clone();
             let mut writer = Writer::new(place.held);
             match place.entry {
@@ -131,6 +138,10 @@ impl Place {
     fn holder(&self) -> Holder {
         let (has_entry, had_one) = (self.entry.is_some(), self.held.is_some());
         Holder { site: self.site.clone(), login: self.login.clone(), has_entry, had_one }
+    }
+
+    fn inherited(&self, kind: Kind) -> Error {
+        Problem::Inherited(kind, self.site.clone(), self.login.clone()).into()
     }
 
     fn missing(&self, kind: Kind, query: &Query) -> Error {

@@ -18,6 +18,8 @@ pub(super) struct Place {
     pub entry: Option<Entry>,
     pub held: Option<Attachment>,
     pub has_left_behind: bool,
+    /// Whether the query led here through a parent domain.
+    pub is_inherited: bool,
 }
 
 /// Everything at some sites.
@@ -46,11 +48,12 @@ impl Session {
                     has_left_behind |= fetched.at(site, query.login()).next().is_some();
                     continue;
                 };
-                return self.place(&fetched, site, &login, kind);
+                let place = self.place(&fetched, site, &login, kind)?;
+                return Ok(Place { is_inherited: site != query.site(), ..place });
             }
         }
         let (site, login) = (query.site().clone(), query.login().cloned().unwrap_or_default());
-        Ok(Place { site, login, entry: None, held: None, has_left_behind })
+        Ok(Place { site, login, entry: None, held: None, has_left_behind, is_inherited: false })
     }
 
     /// The entries at `sites` and their attachments of these kinds, in one request.
@@ -160,6 +163,7 @@ impl Fetched {
             entry,
             held: held.pop().cloned(),
             has_left_behind: !left.is_empty(),
+            is_inherited: false,
         }
     }
 }

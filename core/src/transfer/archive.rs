@@ -28,7 +28,9 @@ const VERSION_WITH_ATTACHMENTS: u32 = 2;
 /// scrypt's cost, as the age tool sets it: 256 MiB. Left to itself the crate would time this
 /// machine, and a file from a fast one might not open on a slow one.
 const WORK_FACTOR: u8 = 18;
-const LARGEST_WORK_FACTOR: u8 = 22;
+
+/// 1 GiB, as for Argon2 in other managers' files. No release has written more than `WORK_FACTOR`.
+const LARGEST_WORK_FACTOR: u8 = 20;
 
 const ARMOR: &str = "-----BEGIN AGE ENCRYPTED FILE-----";
 
@@ -84,6 +86,12 @@ pub enum OpenError {
     WrongKey,
     #[error("it is damaged or cut short; use another copy")]
     Damaged,
+    #[error(
+        "its scrypt work factor is {0}, and more than {most} would take over 1 GiB of memory; \
+         decrypt it with the age tool, and import the result",
+        most = LARGEST_WORK_FACTOR
+    )]
+    TooCostly(u8),
 }
 
 /// An age file that is yet to be opened.
@@ -180,6 +188,7 @@ impl Sealed {
         let opened = self.decryptor()?.decrypt(std::iter::once(identity));
         let mut reader = opened.map_err(|error| match error {
             DecryptError::DecryptionFailed | DecryptError::NoMatchingKeys => OpenError::WrongKey,
+            DecryptError::ExcessiveWork { required, .. } => OpenError::TooCostly(required),
             _ => OpenError::Damaged,
         })?;
         let mut plain = Zeroizing::new(Vec::with_capacity(self.0.len()));
@@ -228,6 +237,17 @@ mod tests {
     use age::secrecy::ExposeSecret;
 
     use super::*;
+
+    #[test]
+    fn a_costly_scrypt_setting_is_refused_as_such() {
+        let mut recipient = age::scrypt::Recipient::new(SecretString::from("a"));
+        recipient.set_work_factor(10);
+        let mut file = seal(&[], &[Box::new(recipient) as Box<dyn Recipient>]);
+        let at = file.windows(4).position(|it| it == b" 10\n").unwrap();
+        file[at..at + 4].copy_from_slice(b" 21\n");
+        let opened = Sealed::detect(&file).unwrap().open(&passphrase_identities("a"));
+        assert!(matches!(opened, Err(OpenError::TooCostly(21))));
+    }
 
     #[test]
     fn a_post_quantum_key_opens_its_export_and_is_not_mixed_with_a_classic_one() {

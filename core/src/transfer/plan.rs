@@ -29,8 +29,10 @@ pub struct Plan {
     pub seeds: usize,
     pub aliases: usize,
     pub present: usize,
-    /// The positions of the items that replace a password or a secure note.
+    /// The positions of the items that replace something.
     pub replaced: Vec<usize>,
+    /// The same, by what they replace: "password", "note" or "seed".
+    pub fields_replaced: BTreeMap<&'static str, Vec<usize>>,
     pub left_out: Vec<LeftOut>,
     /// Fields that cannot come along, as in [`Source`](super::Source).
     pub unkept: BTreeMap<String, Vec<usize>>,
@@ -115,6 +117,7 @@ impl<'a> Planner<'a> {
             progress(done, items.len());
         }
         self.plan.replaced.sort_unstable();
+        self.plan.fields_replaced.values_mut().for_each(|positions| positions.sort_unstable());
         let writes = self.changed.iter().filter_map(|name| self.entries.remove(name)).collect();
         Ok((self.plan, writes, self.writer))
     }
@@ -135,7 +138,13 @@ impl<'a> Planner<'a> {
         if let Some(parent) = self.served.parent_with_login(&name)
             && self.password_at(&parent)? == item.password
         {
-            return self.merge(item, &parent);
+            if self.has_texts_of(&parent, item) {
+                return self.merge(item, &parent);
+            }
+            // Its own note or seed needs its own entry, which gives the password that the parent did.
+            if self.served.is_only_choice(&parent, &name) {
+                return Ok(self.add(item));
+            }
         }
         Ok(if self.may_add(&name) { self.add(item) } else { Some(Reason::HidesEntry) })
     }
@@ -173,20 +182,20 @@ impl<'a> Planner<'a> {
     fn merge(&mut self, item: &Item, name: &Name) -> Result<Option<Reason>, EntryError> {
         let is_alias = self.entries[name].links.alias_of.is_some();
         let mut entry = self.holder(name).clone();
-        if self.password_at(name)? == item.password {
-            self.plan.present += 1;
-        } else if is_alias || entry.pending.is_some() {
-            return Ok(Some(Reason::Busy));
-        } else if !self.overwrite {
-            return Ok(Some(Reason::DiffersInAccount));
-        } else {
+        if self.password_at(name)? != item.password {
+            if is_alias || entry.pending.is_some() {
+                return Ok(Some(Reason::Busy));
+            }
+            if !self.overwrite {
+                return Ok(Some(Reason::DiffersInAccount));
+            }
             let slot = self.keep(item, &item.password, &entry.current.recipe.format);
             let alone = Entry::new(item.site.clone(), item.login.clone(), slot.clone());
             if self.size(&alone) > LARGEST_BLOB {
                 return Ok(Some(Reason::TooLarge));
             }
             entry.previous = Some(std::mem::replace(&mut entry.current, slot));
-            self.plan.replaced.push(item.position);
+            self.replaces("password", item);
         }
 
         // An entry that is already there keeps its own history.
@@ -201,6 +210,9 @@ impl<'a> Planner<'a> {
         }
         self.add_extras(item, &mut entry);
         self.put(entry);
+        if !self.has_replaced(item) {
+            self.plan.present += 1;
+        }
         Ok(None)
     }
 
@@ -242,6 +254,18 @@ impl<'a> Planner<'a> {
             self.changed.insert(name.clone());
             self.entries.insert(name, entry);
         }
+    }
+
+    fn replaces(&mut self, field: &'static str, item: &Item) {
+        self.plan.fields_replaced.entry(field).or_default().push(item.position);
+        if !self.has_replaced(item) {
+            self.plan.replaced.push(item.position);
+        }
+    }
+
+    /// Whether the item that is being taken has replaced anything.
+    fn has_replaced(&self, item: &Item) -> bool {
+        self.plan.replaced.last() == Some(&item.position)
     }
 
     fn cannot_keep(&mut self, field: &str, item: &Item) {

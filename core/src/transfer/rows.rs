@@ -180,8 +180,8 @@ impl fmt::Display for Remark {
             Self::Previous => "an older or archived password is kept as its entry's previous one",
             Self::Joined => "a row without a password is joined to the login of the same name",
             Self::SeedInNote => {
-                "a one-time-code seed is kept in the note, since it is a second one or APGS makes \
-                 no codes of its kind (such as Steam's or HOTP)"
+                "a one-time-code seed is kept in the note, since it is a second one, does not look \
+                 like a key, or is of a kind that APGS makes no codes for (Steam's or HOTP)"
             }
         })
     }

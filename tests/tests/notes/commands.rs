@@ -90,6 +90,28 @@ fn the_commands_show_set_and_remove_through_the_agent() {
 }
 
 #[test]
+fn a_parent_domains_note_or_seed_is_replaced_and_removed_only_under_its_own_name() {
+    const OTHER: &str = "JBSWY3DPEHPK3PXP";
+    let daemon = Daemon::with_config(QUOTAS);
+    let phone = Phone::registered(&daemon);
+    let session = &mut phone.session();
+    create(session, "alice@a.example");
+    let store = |arguments: &str, input: &str| with_input(&phone, phone.command(arguments), input);
+    for (command, kind) in [("otp", Seed), ("note", Note)] {
+        store(&format!("{command} aws.a.example --set"), KEY).ok_saying("for a.example (alice)");
+        let versions = phone.json(&format!("{command} a.example --history"));
+        let restore = format!("--restore {}", versions[0]["version"].as_str().unwrap());
+        for action in ["--set", "--remove", restore.as_str()] {
+            store(&format!("{command} aws.a.example {action}"), OTHER)
+                .failed(1, "of a.example (alice), through a parent domain");
+        }
+        store(&format!("{command} aws.a.example --set --exact"), OTHER).ok_saying("by itself");
+        assert_eq!(text(session, "aws.a.example", kind).as_deref(), Some(OTHER));
+        assert_eq!(text(session, "a.example", kind).as_deref(), Some(KEY));
+    }
+}
+
+#[test]
 fn the_agent_gives_out_codes_and_never_a_seed() {
     let daemon = Daemon::start();
     let phone = Phone::registered(&daemon);

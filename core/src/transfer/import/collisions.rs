@@ -22,6 +22,9 @@ struct Row {
 
 type Name = (SiteName, String);
 
+/// Sites give out 80 bits or more.
+const SHORTEST_BARE_SECRET: usize = 16;
+
 impl Records {
     pub(super) fn into_source(self) -> Source {
         let mut source = Source {
@@ -128,6 +131,19 @@ fn settle(mut rows: Vec<Row>, source: &mut Source) -> Vec<Row> {
     kept
 }
 
+/// Almost any words are valid base 32, and people write "yes" or "Google Authenticator" under
+/// "2FA". So a bare secret must be long enough, and in one piece or in short groups of one length.
+fn is_seed(text: &str) -> bool {
+    let text = text.trim_end_matches('=');
+    let groups = text.split(|c: char| c.is_whitespace() || c == '-').filter(|it| !it.is_empty());
+    let lengths: Vec<_> = groups.map(str::len).collect();
+    let is_grouped = lengths.split_last().is_some_and(|(last, others)| {
+        others.iter().all(|length| *length == others[0] && (*last..=8).contains(length))
+    });
+    let is_secret = is_grouped && lengths.iter().sum::<usize>() >= SHORTEST_BARE_SECRET;
+    (is_secret || text.contains('=')) && text.parse::<Seed>().is_ok()
+}
+
 impl Row {
     /// Logins that are spelt differently may be two accounts, whatever their dates.
     fn supersedes(&self, other: &Self) -> bool {
@@ -152,7 +168,7 @@ impl Row {
         if previous.is_none() && !record.password.is_empty() && !record.earlier.is_empty() {
             previous = Some(record.earlier.remove(0).1);
         }
-        let seed = record.seeds.iter().find(|seed| seed.parse::<Seed>().is_ok()).cloned();
+        let seed = record.seeds.iter().find(|seed| is_seed(seed)).cloned();
         record.seeds.retain(|other| Some(other) != seed.as_ref());
         if !record.seeds.is_empty() {
             source.remark(Remark::SeedInNote, record.position);

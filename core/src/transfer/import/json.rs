@@ -66,6 +66,15 @@ fn members(value: &Value) -> impl Iterator<Item = (&str, &Value)> {
     value.as_object().into_iter().flatten().map(|(name, value)| (name.as_str(), value))
 }
 
+/// The texts and lists in an object under names that its format does not have.
+fn strays<'a>(value: &'a Value, known: &'a str) -> impl Iterator<Item = (&'a str, &'a Value)> {
+    members(value).filter(move |(name, value)| {
+        (value.is_string() || value.is_array())
+            && is_filled(value)
+            && !known.split_whitespace().any(|it| it == *name)
+    })
+}
+
 fn time_of(value: &Value) -> Option<u64> {
     time::parse(&text(value))
 }

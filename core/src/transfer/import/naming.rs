@@ -12,8 +12,8 @@ use super::record::Record;
 
 /// These schemes are followed by an app's package, which is no host however much it looks like one.
 const APP_SCHEMES: [&str; 6] = ["android", "androidapp", "android-app", "iosapp", "ios", "app"];
-const LOCAL_SCHEMES: [&str; 9] =
-    ["cmd", "file", "kdbx", "chrome", "edge", "about", "otpauth", "steam", "keepassxc"];
+const LOCAL_SCHEMES: [&str; 8] =
+    ["cmd", "file", "kdbx", "chrome", "edge", "about", "steam", "keepassxc"];
 /// Endings that the public suffix list lacks, since they are for private use.
 const PRIVATE_ENDINGS: [&str; 10] = [
     "example",
@@ -47,13 +47,19 @@ pub(super) fn name(record: &mut Record) -> Names {
     let (mut sites, mut packages, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for text in &addresses {
         match address(text) {
-            Address::Host(site) => sites.push(site),
+            Address::Host(site) => {
+                if has_credentials(text) {
+                    record.add_field("Address", text);
+                }
+                sites.push(site);
+            }
             Address::App(package) => packages.push(package),
             // LastPass writes this for a row without an address.
             Address::Other if ["http://", "https://"].contains(&text.as_str()) => {}
             Address::Other => others.push(text.as_str()),
         }
     }
+    hide_secret_title(record);
     let title = record.title.trim().to_owned();
     let host = host_in_title(&title).filter(|_| !packages.contains(&title.as_str()));
     let titled = host.map(|host| (host, false)).or_else(|| label(&title));
@@ -62,7 +68,8 @@ pub(super) fn name(record: &mut Record) -> Names {
     if sites.is_empty() {
         // People's own tables often have a service's name in the address's column.
         let untitled = || {
-            let unparsed = (!others.is_empty()).then(|| label(others.remove(0))).flatten();
+            let at = others.iter().position(|text| is_plain_name(text));
+            let unparsed = at.and_then(|at| label(others.remove(at)));
             unparsed.or_else(|| label(packages.first()?))
         };
         let (site, altered) = (titled.clone().or_else(untitled))
@@ -85,6 +92,44 @@ pub(super) fn is_address(cell: &str) -> bool {
     host_in_title(cell.trim()).is_some() || matches!(address(cell.trim()), Address::App(_))
 }
 
+/// Reports print titles and names, and a manager may have copied a row's address into its title.
+fn hide_secret_title(record: &mut Record) {
+    let title = record.title.trim().to_owned();
+    let host = host_in_title(&title);
+    let has_query = title.contains("://") && title.contains('=');
+    let is_secret = has_credentials(&title) || is_seed_like(&title);
+    if is_secret || (has_query && host.is_none()) {
+        record.add_field("Title", &title);
+    }
+    if is_secret || has_query {
+        record.title = host.map(|host| format!("https://{host}")).unwrap_or_default();
+    }
+}
+
+/// Whether text from an address's column is a name, and not a command, a query or the like.
+fn is_plain_name(text: &str) -> bool {
+    let has_login = text.rsplit_once('@').is_some_and(|(before, _)| before.contains('/'));
+    !text.contains([':', '=', '\n']) && !has_login && !is_seed_like(text)
+}
+
+/// As in `admin:secret@192.168.0.1`, with or without a scheme.
+fn has_credentials(text: &str) -> bool {
+    text.split_whitespace().any(|word| {
+        let (scheme, rest) = split_scheme(word);
+        let authority =
+            if scheme.is_empty() { rest } else { rest.split('/').next().unwrap_or(rest) };
+        authority.rsplit_once('@').is_some_and(|(user, _)| user.contains(':'))
+    })
+}
+
+fn is_seed_like(text: &str) -> bool {
+    let is_bare = text.len() >= 16
+        && text.bytes().all(|byte| matches!(byte, b'A'..=b'Z' | b'2'..=b'7'))
+        && text.contains(|c: char| c.is_ascii_digit());
+    let text = text.to_ascii_lowercase();
+    is_bare || ["otpauth:", "steam://", "secret="].iter().any(|mark| text.contains(mark))
+}
+
 fn address(text: &str) -> Address<'_> {
     let (scheme, rest) = split_scheme(text);
     let scheme = scheme.to_ascii_lowercase();
@@ -93,7 +138,9 @@ fn address(text: &str) -> Address<'_> {
         let package = rest.rsplit('@').next().unwrap_or_default();
         return Address::App(package.split('/').next().unwrap_or_default());
     }
-    let is_local = LOCAL_SCHEMES.contains(&scheme.as_str()) || scheme.ends_with("-extension");
+    let is_local = LOCAL_SCHEMES.contains(&scheme.as_str())
+        || scheme.ends_with("-extension")
+        || scheme.contains("otpauth");
     // Without a scheme, `mina@mail.example` and `n/a` are no addresses, but `nas` is one.
     let is_word = rest.starts_with(|c: char| c.is_ascii_alphabetic())
         && rest.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');

@@ -66,7 +66,11 @@ impl Record {
     }
 
     pub fn add_address(&mut self, address: &str) {
-        self.addresses.extend(filled(address.trim()));
+        if address.trim_start().starts_with("otpauth://") {
+            self.add_seed(address);
+        } else {
+            self.addresses.extend(filled(address.trim()));
+        }
     }
 
     pub fn add_note(&mut self, note: &str) {

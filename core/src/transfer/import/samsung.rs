@@ -4,7 +4,7 @@
 //! `next_table`, and has a header and rows of Base64 cells between semicolons.
 
 use aes::Aes256;
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use serde_json::Value;
 use zeroize::Zeroizing;
 
@@ -24,7 +24,7 @@ impl Encrypted {
     pub fn detect(text: &str) -> Option<Self> {
         let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || b"+/=\r\n".contains(&byte);
         let text = Some(text.trim()).filter(|text| text.bytes().all(is_base64))?;
-        let bytes = BASE64_STANDARD.decode(text.replace(['\r', '\n'], "")).ok()?;
+        let bytes = BASE64.decode_to_vec(text.replace(['\r', '\n'], "")).ok()?;
         let length = bytes.len().checked_sub(SALT_LEN + 3 * BLOCK_LEN)?;
         length.is_multiple_of(BLOCK_LEN).then(|| Self(bytes.into()))
     }
@@ -49,6 +49,7 @@ pub fn read_decrypted_spass(text: &str) -> Result<Source, ReadError> {
 }
 
 fn tables(text: &str) -> Result<Records, ReadError> {
+    limits::VALUES.check_size(text.bytes().filter(|&byte| byte == b';').count())?;
     let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let (mut header, mut rows) = (Vec::new(), Vec::new());
     for line in lines.skip_while(|line| *line != TABLE_MARK) {
@@ -60,7 +61,8 @@ fn tables(text: &str) -> Result<Records, ReadError> {
             let kind = "a Samsung Pass export in a layout that APGS does not know";
             return Err(ReadError::Unsupported { kind, remedy: "update APGS" });
         } else if header.is_empty() {
-            header = cells;
+            // Each row repeats the names as labels, so a long one would multiply the file's size.
+            header = cells.into_iter().map(|name| &name[..name.floor_char_boundary(100)]).collect();
         } else if cells.len() == header.len() {
             rows.push(row(&header, &cells)?);
             limits::ROWS.check_size(rows.len())?;
@@ -75,7 +77,7 @@ fn row(header: &[&str], cells: &[&str]) -> Result<Record, ReadError> {
     let is_login = header.contains(&"password_value");
     let mut record = Record::default();
     for (&name, cell) in header.iter().zip(cells) {
-        let text = BASE64_STANDARD.decode(cell).ok().and_then(|it| String::from_utf8(it).ok());
+        let text = BASE64.decode_to_vec(cell).ok().and_then(|it| String::from_utf8(it).ok());
         let text = match text {
             Some(text) if text == ABSENT || text.is_empty() => continue,
             Some(text) => text,

@@ -3,7 +3,7 @@
 use apgs_protocol::entry::Entry;
 use apgs_protocol::site::{Login, SiteName};
 
-use super::{Planner, name};
+use super::{Name, Planner, name};
 use crate::attachment::Kind;
 use crate::transfer::{Item, Reason};
 
@@ -17,7 +17,6 @@ const LONGEST_NAME: usize = 2048;
 #[derive(Default)]
 struct Texts {
     added: bool,
-    replaced: bool,
     /// The field's name, and why it is not stored.
     refused: Vec<(&'static str, Reason)>,
 }
@@ -37,6 +36,14 @@ impl Planner<'_> {
         }
     }
 
+    /// Whether the entry of this name already has whatever note and seed the item has.
+    pub(super) fn has_texts_of(&self, name: &Name, item: &Item) -> bool {
+        let Entry { site, login, .. } = self.holder(name);
+        [(Kind::Note, &item.note), (Kind::Seed, &item.seed)].into_iter().all(|(kind, text)| {
+            text.is_none() || self.writer.text(kind, site, login) == text.as_ref()
+        })
+    }
+
     /// Takes a secure note, or a seed without a password.
     pub(super) fn take_alone(&mut self, item: &Item) -> Option<Reason> {
         if item.site.as_str().len() + item.login.as_str().len() > LONGEST_NAME {
@@ -49,7 +56,7 @@ impl Planner<'_> {
         let texts = self.add_texts(item, (&site, &item.login), entry.as_mut());
         entry.into_iter().for_each(|entry| self.put(entry));
         match texts.refused.first() {
-            _ if texts.replaced => self.plan.replaced.push(item.position),
+            _ if self.has_replaced(item) => {}
             _ if texts.added => {
                 self.plan.added += 1;
                 self.plan.secure_notes += 1;
@@ -119,7 +126,10 @@ impl Planner<'_> {
                 texts.refused.push((field, Reason::TooLarge));
                 continue;
             }
-            *if is_new { &mut texts.added } else { &mut texts.replaced } = true;
+            match is_new {
+                true => texts.added = true,
+                false => self.replaces(field, item),
+            }
             *if kind == Kind::Note { &mut self.plan.notes } else { &mut self.plan.seeds } += 1;
         }
         texts

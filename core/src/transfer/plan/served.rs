@@ -35,6 +35,12 @@ impl Served {
         }
     }
 
+    /// Whether a new entry would answer no look-up but those that `parent` answers now.
+    pub fn is_only_choice(&self, (parent, _): &Name, (site, _): &Name) -> bool {
+        self.0.contains_key(site)
+            || (self.parents(site).next().as_ref() == Some(parent) && self.0[parent].len() == 1)
+    }
+
     fn parents(&self, site: &SiteName) -> impl Iterator<Item = SiteName> {
         with_parents(site).into_iter().skip(1).filter(|parent| self.0.contains_key(parent))
     }

@@ -96,7 +96,7 @@ impl Options {
     }
 
     fn past<C: Command>(&self, command: &C, query: Query, output: Output) -> Result {
-        let kind = C::KIND;
+        let (kind, sites) = (C::KIND, query.sites());
         let (mut session, history) =
             self.former.read(query, |session, query, secret, former| {
                 session.attachment_history(query, kind, secret, former)
@@ -110,6 +110,9 @@ impl Options {
         let Some(wanted) = &self.restore else {
             return command.show_versions(&history.versions, output);
         };
+        if sites.iter().skip(1).any(|parent| *parent == name.site) {
+            return Err(Error::from(Problem::Inherited(kind, name.site, name.login)).into());
+        }
         let version = history::version(&history, wanted, "use --history to see them")?;
         session.restore_attachment(&history, kind, version)?;
         output::note(format_args!("{name} has the {kind} of version {} again.", version.name));

@@ -2,17 +2,47 @@
 
 use serde_json::Value;
 
-use super::{Record, Records, add_fields, is_filled, list, members, text, time_of};
+use super::{Record, Records, add_fields, is_filled, list, members, strays, text, time_of};
 
 /// The ways to match an address under which it names no site to fill.
 const REGULAR_EXPRESSION: u8 = 4;
 const NEVER: u8 = 5;
 
+const ITEM_KEYS: &str = "id organizationId folderId collectionIds object key type name notes \
+    fields attachments passwordHistory creationDate revisionDate deletedDate archivedDate";
+const LOGIN_KEYS: &str = "username password totp uris uri fido2Credentials passwordRevisionDate";
+
 pub(super) fn read(export: &Value) -> Option<Records> {
     let items = export["items"].as_array()?;
     let is_item = |item: &Value| item["type"].is_number() || item["login"].is_object();
-    let is_bitwarden = items.is_empty() || items.iter().any(is_item);
+    let has_other_lists = members(export).any(|(name, value)| {
+        (value.is_array() || value.is_object())
+            && is_filled(value)
+            && !["items", "folders", "collections"].contains(&name)
+    });
+    let is_bitwarden = (items.is_empty() || items.iter().any(is_item))
+        && !has_other_lists
+        && !items.iter().any(is_foreign);
     is_bitwarden.then(|| Records::items("Bitwarden JSON", items.iter().map(row)))
+}
+
+/// Whether an item may have its password where Bitwarden has none. A later Bitwarden may add keys,
+/// so unknown ones are allowed beside the usual place of an item's secret.
+fn is_foreign(item: &Value) -> bool {
+    let login = &item["login"];
+    let has_details = |(name, value): (&str, &Value)| name != "login" && value.is_object();
+    let is_usual = match login.is_object() {
+        true => login.get("password").is_some(),
+        false => item["type"] != 1 && members(item).any(has_details),
+    };
+    !item.is_object()
+        || item.get("password").is_some_and(is_filled)
+        || (is_filled(login) && !login.is_object())
+        || (!is_usual && unknown(item).next().is_some())
+}
+
+fn unknown(item: &Value) -> impl Iterator<Item = (&str, &Value)> {
+    strays(item, ITEM_KEYS).chain(strays(&item["login"], LOGIN_KEYS))
 }
 
 fn row(item: &Value) -> Record {
@@ -38,6 +68,7 @@ fn row(item: &Value) -> Record {
             add_fields(&mut record, "", details);
         }
     }
+    unknown(item).for_each(|(name, value)| add_fields(&mut record, name, value));
     for field in list(&item["fields"]) {
         add_fields(&mut record, &text(&field["name"]), &field["value"]);
     }

@@ -2,7 +2,10 @@
 
 use serde_json::Value;
 
-use super::{Record, Records, add_fields, is_filled, list, members, text, time_of};
+use super::{Record, Records, add_fields, is_filled, list, members, strays, text, time_of};
+
+const KEYS: &str = "uid $type schema title login password login_url notes custom_fields folders \
+    attachments references last_modified";
 
 pub(super) fn read(export: &Value) -> Option<Records> {
     let records = export["records"].as_array()?;
@@ -37,6 +40,7 @@ fn row(item: &Value) -> Record {
             _ => add_fields(&mut record, label, value),
         }
     }
+    strays(item, KEYS).for_each(|(name, value)| add_fields(&mut record, name, value));
     record.cannot_keep("attachments", is_filled(&item["attachments"]));
     record.cannot_keep("folder", is_filled(&item["folders"]));
     record

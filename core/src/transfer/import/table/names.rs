@@ -15,7 +15,7 @@ pub(super) enum Role {
     MoreAddresses,
     Login,
     Email,
-    /// The login where no other column is, and else a number.
+    /// The login, unless another column is or it only numbers the rows.
     Id,
     /// The login where no other column is, and else a title.
     Account,
@@ -133,7 +133,7 @@ const BINS: &str = "recyclebin trash سلةالمهملات кошче paperera 
     κάδοςανακύκλωσης papelera papeleradereciclaje prügikast roskakori corbeille סלמחזור košzasmeće \
     kuka lomtár keranjangsampah cestino ゴミ箱 ごみ箱 휴지통 šiukšlinė အမှိုက်ပုံး prullenbak kosz \
     lixeira reciclagem coșdegunoi корзина ප්‍රතිචක්‍රීකරණබඳුන kôš корпазаотпатке papperskorg \
-    papperskorgen ถังขยะ çöpkutusu geridönüşümkutusu смітник кошик 回收站 回收桶 資源回收筒";
+    papperskorgen ถังขยะ çöpkutusu geridönüşümkutusu смітник кошик thùngrác 回收站 回收桶 資源回收筒";
 
 /// A name without what varies between its spellings. Long text is no name.
 pub(super) fn key(name: &str) -> String {

@@ -62,7 +62,8 @@ fn add_cell(record: &mut Record, Column { name, role, .. }: &Column, cell: &str)
             Err(_) => add_addresses(record, cell),
         },
         Role::Site if naming::is_address(cell) => record.add_address(cell),
-        Role::Id if cell.chars().all(|c| c.is_ascii_digit()) || is_uuid(cell) => {}
+        Role::Id if is_uuid(cell) => {}
+        Role::Id if may_count_rows(cell, record.position) => record.add_field(name, cell),
         Role::Login | Role::Id | Role::Email => record.add_login(name, cell),
         Role::Password => record.add_password(name, cell),
         Role::Note => record.add_note(cell),
@@ -134,6 +135,11 @@ fn add_form_field(record: &mut Record, cell: &str) {
     } else if value != record.login && value != record.password {
         record.add_field(name.trim_end_matches('$'), value);
     }
+}
+
+/// Whether a number is small enough to be the row's own, rather than a member's or a customer's.
+fn may_count_rows(cell: &str, line: usize) -> bool {
+    cell.trim().parse::<usize>().is_ok_and(|number| number <= line.max(9_999))
 }
 
 fn is_uuid(cell: &str) -> bool {

@@ -93,3 +93,10 @@ fn a_costly_or_altered_bitwarden_export_is_refused() {
     let altered = String::from_utf8_lossy(pbkdf2).replace("\"data\": \"2.", "\"data\": \"2.AAAA");
     assert!(matches!(opened(altered.as_bytes(), OPENS), Err(ReadError::Damaged)));
 }
+
+#[test]
+fn a_long_column_name_of_samsungs_is_not_repeated_whole_for_each_row() {
+    let table = format!("next_table\nnote_title;{}\nYQ==;Yg==\n", "x".repeat(10_000));
+    let source = read_decrypted_spass(&table).unwrap();
+    assert_eq!(text(&source.items[0].note), format!("{}: b", "x".repeat(100)));
+}

@@ -41,6 +41,28 @@ fn bitwarden_brings_history_fields_notes_and_cards() {
 }
 
 #[test]
+fn json_that_only_resembles_a_known_export_loses_no_password() {
+    for export in [
+        json!({ "items": [{ "type": 1, "name": "a", "notes": "n", "password": "p" }] }),
+        json!({ "items": [{ "type": 1, "name": "a", "password": 1234 }] }),
+        json!({ "items": [{ "type": 1, "name": "a", "login": "mina", "pw": "p" }] }),
+        json!({ "items": [{ "name": "a", "login": { "user": "mina", "pass": "p" } }] }),
+        json!({ "items": [{ "type": 2, "name": "a", "notes": "n" }, { "secret": "p" }] }),
+        json!({ "items": [], "logins": [{ "name": "a", "password": "p" }] }),
+    ] {
+        assert!(error(export.to_string()).contains("not an export"), "{export}");
+    }
+    for export in [
+        json!({ "items": [{ "name": "a", "pin": "12", "login": { "password": "p" } }] }),
+        json!({ "items": [{ "name": "a", "login": { "password": "p", "pin": "12" } }] }),
+        json!({ "records": [{ "title": "a", "login": "", "password": "p", "pin": "12" }] }),
+    ] {
+        let source = from(export);
+        assert_eq!([logins(&source)[0][2], text(&source.items[0].note)], ["p", "pin: 12"]);
+    }
+}
+
+#[test]
 fn enpass_is_not_taken_for_bitwarden() {
     assert_eq!(
         logins(&source(sample!("foreign-json.json"))),

@@ -69,6 +69,29 @@ fn a_mistyped_address_is_mended_and_what_is_no_address_is_not_a_host() {
 }
 
 #[test]
+fn a_secret_in_an_address_or_a_title_is_kept_and_never_becomes_a_name() {
+    let everywhere = [
+        "otpauth://totp/a?secret=HUNTER2HUNTER2AA",
+        "OTPAUTH://totp/a?secret=HUNTER2HUNTER2AA",
+        "otpauth-migration://offline?data=hunter2",
+        "HUNTER2HUNTER2AA",
+        "admin:hunter2@192.168.0.1",
+        "https://admin:hunter2@192.168.0.1/",
+    ];
+    // A single word in an address's column is a host, such as `nas`.
+    let addresses = everywhere.into_iter().filter(|text| text.contains(':'));
+    let addresses = addresses.chain(["cmd://putty -pw hunter2", "scott/hunter2@db"]);
+    let rows = addresses.map(|address| format!(",{address}"));
+    for row in rows.chain(everywhere.map(|title| format!("{title},"))) {
+        let source = source(format!("name,url,password,deleted\n{row},1,\n{row},2,\n{row},3,1\n"));
+        let shown = format!("{:?} {:?} {:?}", logins(&source), source.renamed, source.left_out);
+        assert!(!shown.to_lowercase().contains("hunter2"), "{shown}");
+        let kept = [&source.items[0].note, &source.items[0].seed].map(text).concat();
+        assert!(kept.contains(row.trim_matches(',')), "{row}");
+    }
+}
+
+#[test]
 fn an_app_is_found_under_its_name_and_its_site_but_never_as_a_host() {
     assert_eq!(logins(&source(sample!("android.csv"))), [["shop.example", "mina", "App-1"]]);
     assert_eq!(site("Shop App", "androidapp://com.example.shop"), "shop app");

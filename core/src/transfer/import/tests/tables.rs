@@ -32,6 +32,43 @@ fn a_header_with_its_names_where_enpass_has_labels_is_still_a_header() {
 }
 
 #[test]
+fn no_row_turns_a_table_with_a_header_into_enpass() {
+    let bitwarden = "folder,favorite,type,name,notes,fields,reprompt,login_uri,login_username,\
+                     login_password,login_totp";
+    for password in ["*pass*", "*Password", "Password!", "password"] {
+        for (header, row) in [
+            ("name,url,username,password,note", "Email,shop.example,mina,PW,"),
+            ("name,url,username,password,note", "Shop,website,mina,PW,"),
+            (bitwarden, ",,login,Email,,,0,shop.example,mina,PW,"),
+            ("No.,URL,Remark,Password,Login", "1,shop.example,x,PW,mina"),
+        ] {
+            let source = source(format!("{header}\n{}\n", row.replace("PW", password)));
+            assert_eq!(source.format, "CSV", "{row} {password}");
+            assert_eq!(logins(&source)[0][1..], ["mina", password]);
+        }
+        assert!(error(format!("Wo,Geheim,Wer\nshop.example,{password},mina\n")).contains("layout"));
+    }
+    let named_like_columns = "Mail,Username,user,Password,1,URL,\nTV,Username,bo,Password,2,URL,\n";
+    assert_eq!(logins(&source(named_like_columns)), [["mail", "user", "1"], ["tv", "bo", "2"]]);
+}
+
+#[test]
+fn enpass_keeps_its_notes_when_a_spreadsheet_has_padded_its_rows() {
+    let file = "Shop,Username,mina,*Password,1,Door,12,Website,shop.example,first\n\
+                Bank,Username,bo,*Password,2,second,,,,\n\
+                TV,Username,bo,*Password,3,Door,,third,,\n\
+                List,milk,,,,,,,,\n\
+                Safe,*Password,4,Door,,,,,,\n\
+                Mail,*Password,5,E-mail,,,,,,\n";
+    let quoted = format!("\"{}\"\n", file.trim_end().replace(',', "\",\"").replace('\n', "\"\n\""));
+    for file in [file, quoted.as_str()] {
+        let source = source(file);
+        let notes: Vec<_> = source.items.iter().map(|item| text(&item.note)).collect();
+        assert_eq!(notes, ["first\n\nDoor: 12", "second", "third", "milk", "", ""]);
+    }
+}
+
+#[test]
 fn a_header_below_a_title_is_found_before_any_layout_is_tried() {
     let file = "\"Mine\",,,,,,\n\"Group\",Title,Username,Password,URL,Notes,Icon\n\
                 \"Root\",Shop,mina,First-1,shop.example,,0\n";
@@ -73,9 +110,16 @@ fn the_bin_is_known_in_every_language() {
         (reasons(&korean), text(&korean.items[0].previous)),
         (vec![(2, Reason::Deleted)], "")
     );
-    for bin in
-        ["Papierkorb", "Corbeille/Old", "ゴミ箱", "回收站", "Корзина", "Çöp kutusu", "סל־מחזור"]
-    {
+    for bin in [
+        "Papierkorb",
+        "Corbeille/Old",
+        "ゴミ箱",
+        "回收站",
+        "Корзина",
+        "Çöp kutusu",
+        "Thùng rác",
+        "סל־מחזור",
+    ] {
         let source = source(format!("Group,Title,Password\nRoot/{bin},a,1\nRoot/Bins,b,2\n"));
         assert_eq!(logins(&source), [["b", "", "2"]], "{bin}");
     }
@@ -111,9 +155,19 @@ fn the_login_is_found_whatever_its_column_is_called() {
             "{header}"
         );
     }
-    let numbered = source("id,url,email,password\n7,shop.example,mina,First-1\n");
-    assert_eq!((logins(&numbered), text(&numbered.items[0].note)), (vec![FIRST], ""));
     assert!(source("url,who,password\nshop.example,mina,First-1\n").may_hide_logins);
+}
+
+#[test]
+fn a_number_under_id_is_kept_as_the_login_or_in_the_note() {
+    for (other, id, login, note) in [
+        ("email", "20231234", "20231234", "email: mina"),
+        ("email", "7", "mina", "ID: 7"),
+        ("username", "20231234", "mina", "ID: 20231234"),
+    ] {
+        let source = source(format!("ID,url,{other},password\n{id},shop.example,mina,1\n"));
+        assert_eq!([logins(&source)[0][1], text(&source.items[0].note)], [login, note]);
+    }
 }
 
 #[test]
@@ -161,13 +215,32 @@ fn notes_seeds_and_custom_fields_come_from_each_managers_columns() {
 
 #[test]
 fn a_seed_that_gives_no_codes_is_kept_in_the_note_and_reported() {
-    for seed in ["steam://ABCDEFGH", "otpauth://hotp/a?secret=ABCDEFGH&counter=1"] {
+    for seed in [
+        "steam://ABCDEFGH",
+        "otpauth://hotp/a?secret=ABCDEFGH&counter=1",
+        "yes",
+        "no",
+        "SMS",
+        &SEED[1..],
+        "Google Authenticator",
+        "Authenticator app",
+    ] {
         let source = source(format!("name,password,totp\na,1,{seed}\n"));
         assert_eq!(text(&source.items[0].note), format!("One-time code: {seed}"));
         assert_eq!(
             (&source.items[0].seed, &source.remarks[&Remark::SeedInNote]),
             (&None, &vec![2])
         );
+    }
+}
+
+#[test]
+fn a_seed_may_be_in_groups_and_in_an_address_it_may_be_short() {
+    for seed in
+        [SEED, "jbsw y3dp ehpk 3pxp jb", "JBSWY3DP-EHPK3PXP==", "otpauth://totp/a?secret=JBSW"]
+    {
+        let source = source(format!("name,password,2FA\na,1,{seed}\n"));
+        assert_eq!([&source.items[0].seed, &source.items[0].note].map(text), [seed, ""]);
     }
 }
 

@@ -31,6 +31,7 @@ pub struct Report {
     aliases: usize,
     already_present: usize,
     replaced: Vec<usize>,
+    fields_replaced: BTreeMap<&'static str, Vec<usize>>,
     left_out: Vec<LeftOut>,
     fields_left_out: BTreeMap<String, Vec<usize>>,
     files_left_out: usize,
@@ -76,6 +77,7 @@ impl Report {
             aliases: plan.aliases,
             already_present: plan.present,
             replaced: plan.replaced,
+            fields_replaced: plan.fields_replaced,
             left_out,
             fields_left_out,
             files_left_out: source.files_left_out,
@@ -137,11 +139,14 @@ impl Report {
             format!("{}: {}", self.row(row.position, &row.site, &row.login), row.warning)
         });
         section("Passwords to check at their sites", warnings)?;
-        let replaced = (!self.replaced.is_empty()).then(|| self.places(&self.replaced));
-        section(
-            "Replacing a password, which `apgs change --undo` brings back",
-            replaced.into_iter(),
-        )?;
+        for (field, positions) in &self.fields_replaced {
+            let title = match *field {
+                "note" => "Replacing a note, which `apgs note --history` still shows",
+                "seed" => "Replacing a one-time-code seed, which `apgs otp --history` still lists",
+                _ => "Replacing a password, which `apgs change --undo` brings back",
+            };
+            section(title, [self.places(positions)].into_iter())?;
+        }
 
         let counts = [
             (self.notes, "note", "notes"),
