@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use apgsd::admin::message::Failure;
 use apgsd::audit::Segment;
-use apgsd::config::Config;
+use apgsd::config::{Config, Origin, TlsSource};
 use apgsd::master_key::MasterKeys;
 use serde_json::json;
 
@@ -53,17 +53,41 @@ impl Init {
         Ok(())
     }
 
-    /// Running the same command twice is harmless, but flags are never ignored in silence.
+    /// Running the same command twice is harmless, but a flag for something that is not set up is refused.
     fn ensure_already_applied(&self, path: &Path) -> Result {
-        let Some(site) = &self.domain else { return Ok(()) };
-        if Config::read(path)?.public_host().as_ref() == Some(&site.host) {
-            return Ok(());
-        }
+        let config = Config::read(path)?;
+        let Some(flag) = self.flag_not_in(&config) else { return Ok(()) };
         Err(Failure::other(format!(
-            "{} exists and is not for {}; edit it, or move it away and run this again",
-            path.display(),
-            site.host
+            "{} exists and does not match {flag}; edit it, or move it away and run this again",
+            path.display()
         )))
+    }
+
+    /// The first flag that asks for something which `config` does not have.
+    fn flag_not_in(&self, config: &Config) -> Option<&'static str> {
+        let host = config.public_host();
+        let source = &config.tls.source;
+        let has_files = matches!(source, TlsSource::Files { .. });
+        let has_origin = |origin: &String| {
+            Origin::try_from(origin.clone()).is_ok_and(|it| config.app_origins.contains(&it))
+        };
+        let has_state = |state| {
+            std::path::absolute(state).is_ok_and(|it| config.audit.directory.starts_with(it))
+        };
+        let differences = [
+            ("--domain", self.domain.as_ref().is_some_and(|it| host.as_ref() != Some(&it.host))),
+            ("--listen", self.listen.as_ref().is_some_and(|it| *it != config.listen)),
+            ("--region", self.region.is_some_and(|it| config.sms.default_region != Some(it))),
+            ("--app-origin", !self.app_origin.iter().all(has_origin)),
+            ("--state", self.state.as_ref().is_some_and(|it| !has_state(it))),
+            ("--agree-to-terms", self.agree_to_terms && !matches!(source, TlsSource::Acme(_))),
+            ("--proxy", self.proxy && !matches!(source, TlsSource::Proxy(_))),
+            ("--own-certificate", self.own_certificate && !has_files),
+            ("--private-ca", self.private_ca && !(has_files && config.tls.ca.is_some())),
+            ("--ca", self.ca.is_some() && config.tls.ca.is_none()),
+            ("--mail-server", self.mail_server.is_some() && config.mail.is_none()),
+        ];
+        differences.into_iter().find_map(|(flag, differs)| differs.then_some(flag))
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use apgsd::admin::message::Failure;
 use apgsd::admin::offline;
 use apgsd::audit::Timestamp;
-use apgsd::backup::{self, Restored, Sources, UNKNOWN_AFTER};
 use apgsd::files::cannot;
+use apgsd::restore::{self, Restored, Sources, UNKNOWN_AFTER};
 use clap::Args;
 
 use crate::backup::{describe, describe_played, size};
@@ -44,7 +44,7 @@ impl Restore {
             other_logs: &self.audit,
         };
         let bar = output::progress("Restoring", Some(2 * size(&self.file)));
-        let restoring = backup::restore(&context.config, sources, |read| bar.set_position(read));
+        let restoring = restore::restore(&context.config, sources, |read| bar.set_position(read));
         let restored = offline::runtime()?.block_on(restoring)?;
         drop(bar);
         context.output.result(&restored, || report(&restored))?;

@@ -61,7 +61,10 @@ fn in_memory(criterion: &mut Criterion) {
         b.iter(|| {
             let credentials =
                 Credentials::from_header(black_box(header.as_bytes()), Operation::Lookup);
-            (credentials.unwrap(), apgsd::json::parse::<Lookup>(black_box(&body), 8).unwrap())
+            (
+                credentials.unwrap(),
+                apgsd::service::json::parse::<Lookup>(black_box(&body), 8).unwrap(),
+            )
         })
     });
     group.bench_function("check proof", |b| {

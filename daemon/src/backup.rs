@@ -2,13 +2,8 @@
 
 mod draft;
 mod format;
-mod load;
-mod log_end;
-mod replay;
-mod restore;
 mod schedule;
 mod signals;
-mod unplayed;
 mod verify;
 
 use std::io;
@@ -20,8 +15,6 @@ use tokio::task::block_in_place;
 pub use self::draft::{Draft, is_draft};
 pub use self::format::Reader;
 use self::format::Writer;
-pub use self::log_end::{LogEnd, UNKNOWN_AFTER};
-pub use self::restore::{Restored, Sources, restore};
 pub(crate) use self::schedule::Schedule;
 pub use self::verify::{Contents, verify};
 use crate::audit::{Event, Timestamp, Unwritable};

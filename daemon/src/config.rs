@@ -20,7 +20,7 @@ pub use self::origin::Origin;
 pub use self::postgres::Postgres;
 pub use self::sms::Sms;
 pub use self::tls::{Acme, AcmeDirectory, Domain, LETS_ENCRYPT, Listen, Proxy, Tls, TlsSource};
-pub use self::values::{Count, LogLevel, Loopback, Network, PublicUrl, Region, Size, Span};
+pub use self::values::{Count, LogLevel, Loopback, Network, PublicUrl, Size, Span};
 use crate::files::{self, FileError};
 
 const MINUTE: u64 = 60;

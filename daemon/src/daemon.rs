@@ -18,7 +18,7 @@ use crate::audit::{Event, Record};
 use crate::backup::Schedule;
 use crate::clock::Clock;
 use crate::config::{Config, Listen, TlsSource};
-use crate::http::{self, Front, Listener};
+use crate::http::{self, HttpState, Listener};
 use crate::journal::Journal;
 use crate::service::{Queued, Refusal, Service, Upkeep};
 use crate::startup::{StartError, close_service, open_service};
@@ -37,7 +37,7 @@ pub struct Daemon {
     pub metrics_address: Option<SocketAddr>,
     pub service: Arc<Service>,
     pub certificates: Arc<Certificates>,
-    front: Arc<Front>,
+    http_state: Arc<HttpState>,
     open: Arc<AddressPool>,
     renewal: Option<Arc<Renewal>>,
     upkeep: Arc<Mutex<Upkeep>>,
@@ -85,7 +85,7 @@ impl Daemon {
             TlsSource::Files { .. } | TlsSource::Proxy(_) => None,
         };
         let tls = certificates.clone().server_config().map_err(TlsError::Mismatch)?;
-        let front = Arc::new(Front::new(service.clone(), certificates.clone()));
+        let http_state = Arc::new(HttpState::new(service.clone(), certificates.clone()));
         let open = AddressPool::new(most_connections(config), config.limits.address_connections.0);
         // Before the first commit, or the journal could not continue from the last run.
         let journal = Journal::start(&service)?;
@@ -127,16 +127,16 @@ impl Daemon {
         let admin = Admin { service: service.clone(), live: Some(live) };
         chores.spawn_on(socket.serve(Arc::new(admin)), handle);
         if let Some(monitor) = monitor {
-            chores.spawn_on(http::serve_monitor(monitor, front.clone()), handle);
+            chores.spawn_on(http::serve_monitor(monitor, http_state.clone()), handle);
         }
-        let serving = listener.serve(Arc::new(tls).into(), front.clone(), open.clone());
+        let serving = listener.serve(Arc::new(tls).into(), http_state.clone(), open.clone());
         let listener = foreground.spawn(serving);
         Ok(Self {
             address,
             metrics_address,
             service,
             certificates,
-            front,
+            http_state,
             open,
             renewal,
             upkeep,
@@ -197,7 +197,7 @@ impl Daemon {
 
     /// Stops accepting, lets requests finish, and syncs everything.
     pub fn stop(mut self) {
-        self.front.draining.store(true, Relaxed);
+        self.http_state.draining.store(true, Relaxed);
         self.listener.abort();
         self.background.block_on(async {
             let _ = (&mut self.listener).await;

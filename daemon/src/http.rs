@@ -1,14 +1,15 @@
 //! The public listener. A request flows one way: listener, connection, route, service, store.
 
 mod body;
+mod body_budget;
 mod connection;
 mod cross_origin;
+mod dispatch;
 mod listener;
 mod monitor;
 mod page;
 mod response;
-mod room;
-mod routes;
+mod route;
 
 use std::net::IpAddr;
 use std::sync::atomic::AtomicBool;
@@ -17,44 +18,48 @@ use std::sync::{Arc, Once};
 use http::HeaderMap;
 use ipnet::IpNet;
 
+use self::body_budget::BodyBudget;
 use self::cross_origin::AppOrigins;
 pub(crate) use self::listener::{Listener, bind};
 pub(crate) use self::monitor::serve as serve_monitor;
-use self::room::Room;
-use self::routes::Route;
+use self::route::Routes;
 use crate::config::TlsSource;
 use crate::limiter::AddressLimiter;
-use crate::metrics::RouteMetrics;
 use crate::peer;
 use crate::service::Service;
 use crate::tls::Certificates;
 
 /// What every connection shares.
-pub(crate) struct Front {
+pub(crate) struct HttpState {
     service: Arc<Service>,
     certificates: Arc<Certificates>,
     address_limiter: AddressLimiter,
     proxies: Vec<IpNet>,
     app_origins: AppOrigins,
-    /// Each route with its path and its series.
-    routes: Vec<(Route, &'static str, RouteMetrics)>,
-    room: Arc<Room>,
+    routes: Routes,
+    body_budget: Arc<BodyBudget>,
     /// Set when the daemon is stopping.
     pub draining: AtomicBool,
 }
 
-impl Front {
+/// Whether a connection is served, or only told that there are too many.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Admission {
+    Admitted,
+    OverLimit,
+}
+
+impl HttpState {
     pub fn new(service: Arc<Service>, certificates: Arc<Certificates>) -> Self {
         let limits = &service.config.limits;
         let (rate, burst) = (limits.address_requests_per_minute.0, limits.address_burst.0);
-        let with_metrics = |(route, path)| (route, path, service.metrics.route(path));
         Self {
             certificates,
             address_limiter: AddressLimiter::new(rate, burst, &service.clock),
             proxies: service.config.proxies(),
             app_origins: AppOrigins::new(&service.config.app_origins),
-            routes: Route::all().map(with_metrics).collect(),
-            room: Room::new(limits.write_body_size.get()),
+            routes: Routes::new(&service.metrics),
+            body_budget: BodyBudget::new(limits.write_body_size.get()),
             draining: AtomicBool::new(false),
             service,
         }

@@ -30,7 +30,7 @@ const CREDENTIAL: &str = "mail-secret";
 const QUIT_PATIENCE: Duration = Duration::from_secs(1);
 
 /// One message. Its subject is a constant, so that no user's text can reach a header.
-pub(crate) struct Letter {
+pub(crate) struct MailMessage {
     pub to: EmailAddress,
     pub subject: &'static str,
     pub body: String,
@@ -61,7 +61,7 @@ impl Mailer {
     }
 
     /// Hands the letter over, or fails within a bounded time.
-    pub async fn send(&self, letter: Letter) -> Result<(), SendError> {
+    pub async fn send(&self, letter: MailMessage) -> Result<(), SendError> {
         let to: Address = letter.to.expose().parse().map_err(SendError::not_sent)?;
         let message = self.compose(letter, to.clone()).map_err(SendError::not_sent)?.formatted();
         let patience = self.settings.timeout.0;
@@ -86,7 +86,7 @@ impl Mailer {
         Ok(())
     }
 
-    fn compose(&self, letter: Letter, to: Address) -> Result<Message, lettre::error::Error> {
+    fn compose(&self, letter: MailMessage, to: Address) -> Result<Message, lettre::error::Error> {
         let from = &self.settings.from.0;
         let id = format!("<{:032x}@{}>", rand::random::<u128>(), from.email.domain());
         // This keeps out-of-office replies away.
@@ -161,10 +161,13 @@ fn failed(step: &str, remedy: &str) -> impl FnOnce(smtp::Error) -> SendError {
     }
 }
 
-/// A refusal to relay has the same codes, but is the operator's to mend, and worth a retry.
+/// Servers also refuse a sender or a relay at this step, with the same three digits. Those are the
+/// operator's to mend, so only an extended code (RFC 3463) that blames the recipient is final.
 fn is_about_recipient(error: &smtp::Error) -> bool {
+    const ABOUT_THE_RECIPIENT: [&str; 6] = ["5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10", "5.2.1"];
     let reply = error.to_string().to_lowercase();
-    let is_policy = ["5.7.", "5.1.7", "5.1.8", "relay", "auth"].iter().any(|it| reply.contains(it));
-    let is_final = error.status().is_some_and(|code| matches!(u16::from(code), 550 | 551 | 553));
-    is_final && (reply.contains("5.1.1") || !is_policy)
+    let mut words = reply.split(|it: char| !it.is_ascii_digit() && it != '.');
+    error.is_permanent()
+        && !reply.contains("sender")
+        && words.any(|word| ABOUT_THE_RECIPIENT.contains(&word))
 }

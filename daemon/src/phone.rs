@@ -7,8 +7,6 @@ use phonenumber::{Mode, Type};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::config::Region;
-
 /// A valid number in E.164, `+` and digits and nothing else; or [`Self::RELEASED`].
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PhoneNumber(String);
@@ -121,6 +119,20 @@ fn digits(typed: &str) -> Option<String> {
     let digits = text.strip_prefix('+').unwrap_or(&text);
     let plausible = (4..=20).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit());
     plausible.then_some(text)
+}
+
+/// A country, as phone numbers know it.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Region(pub phonenumber::country::Id);
+
+impl TryFrom<String> for Region {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let region = text.to_ascii_uppercase().parse();
+        region.map(Self).map_err(|_| "expected a two-letter country code, such as \"KR\"")
+    }
 }
 
 #[cfg(test)]

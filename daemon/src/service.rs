@@ -13,6 +13,7 @@ mod freeze;
 mod guess_budget;
 mod history;
 mod invitations;
+pub mod json;
 mod lifecycle;
 mod lost_key;
 mod notices;
@@ -191,13 +192,17 @@ impl Service {
         Err(stale_challenge())
     }
 
-    /// Records a change and then makes it, so that none can go unrecorded.
-    async fn commit(&self, changes: &Transaction<'_>, record: Record) -> Result<(), Refusal> {
-        self.record_then(record, self.commit_and_notify(changes)).await
+    /// Writes the audit record and then makes the change, so that no change goes unaudited.
+    async fn audit_and_commit(
+        &self,
+        changes: &Transaction<'_>,
+        record: Record,
+    ) -> Result<(), Refusal> {
+        self.audit_then(record, self.commit_and_notify(changes)).await
     }
 
     /// Records a change that takes several commits before `change` makes the first of them.
-    async fn record_then(
+    async fn audit_then(
         &self,
         record: Record,
         change: impl Future<Output = Result<(), StoreError>>,

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use apgsd::config::{AcmeDirectory, Listen, Region};
+use apgsd::config::{AcmeDirectory, Listen};
+use apgsd::phone::Region;
 use clap::{ArgGroup, Args};
 use zeroize::Zeroizing;
 

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use apgsd::admin::message::Failure;
-use apgsd::config::Region;
+use apgsd::phone::Region;
 use rustix::termios::{self, LocalModes, OptionalActions};
 use zeroize::Zeroizing;
 

@@ -12,7 +12,8 @@ pub fn print(config: &Config, path: &Path) {
     let key = config.path(&config.master_key);
     let mut steps = vec![format!(
         "Copy {} to a safe place on another machine.\n\
-         Without it the store and its backups cannot be read, and every password is lost.",
+         Without it the store and its backups cannot be read, and every password is lost.\n\
+         Copy the other files in that folder too: a new machine will need them.",
         key.display()
     )];
     match &config.tls.source {

@@ -16,7 +16,7 @@ const MOST_FINDINGS: usize = 100;
 
 /// Counts stand in for lists of keys, which keeps memory flat.
 #[derive(Default)]
-struct Census {
+struct RecordCounts {
     checked: Checked,
     found: BTreeMap<u8, u64>,
     sites: u64,
@@ -30,59 +30,59 @@ struct Census {
 impl Call<'_> {
     pub(super) async fn check(&self) -> Result<Checked, Failure> {
         self.record(self.actor.record(Event::CheckStore)).await?;
-        let (mut census, mut snapshot) =
-            (Census::default(), self.service.table.store().snapshot().await?);
+        let (mut counts, mut snapshot) =
+            (RecordCounts::default(), self.service.table.store().snapshot().await?);
         loop {
             let page = match snapshot.next().await {
                 Ok(page) if page.is_empty() => break,
                 Ok(page) => page,
                 Err(error) => {
-                    census.find("the store", error)?;
+                    counts.find("the store", error)?;
                     break;
                 }
             };
             for (key, sealed) in page {
-                census.checked.records += 1;
-                *census.found.entry(key.kind()).or_default() += 1;
-                self.check_record(key, sealed, &mut census).await?;
+                counts.checked.records += 1;
+                *counts.found.entry(key.kind()).or_default() += 1;
+                self.check_record(key, sealed, &mut counts).await?;
             }
-            self.replies.progress(census.checked.records);
+            self.replies.progress(counts.checked.records);
         }
-        Ok(census.close())
+        Ok(counts.close())
     }
 
     async fn check_record(
         &self,
         key: Key,
         sealed: Value,
-        census: &mut Census,
+        counts: &mut RecordCounts,
     ) -> Result<(), StoreError> {
         let (table, name) = (&self.service.table, || format!("record {}", hex::encode(key.0)));
         if key.kind() == Profile::KIND
             && let Ok(profile) = table.open::<Profile>(key, sealed.clone())
         {
-            census.released_numbers += u64::from(profile.phone == PhoneNumber::RELEASED);
+            counts.released_numbers += u64::from(profile.phone == PhoneNumber::RELEASED);
         }
         if key.kind() != Account::KIND {
             return match table.sealer().open(&key, &sealed) {
                 Ok(plaintext) if is_well_formed(key.kind(), &plaintext) => Ok(()),
-                Ok(_) => census.find(&name(), StoreError::Damaged("it is malformed".into())),
-                Err(error) => census.find(&name(), error),
+                Ok(_) => counts.find(&name(), StoreError::Damaged("it is malformed".into())),
+                Err(error) => counts.find(&name(), error),
             };
         }
         let account = match table.open::<Account>(key, sealed) {
             Ok(account) => account,
-            Err(error) => return census.find(&name(), error),
+            Err(error) => return counts.find(&name(), error),
         };
-        census.checked.accounts += 1;
-        census.checked.entries += u64::from(account.entries);
-        census.sites += account.sites.len() as u64;
-        census.purges += u64::from(account.erase_at.is_some());
-        census.replaced += account.window.next - account.window.first;
-        census.expiries += u64::from(account.window.oldest_at.is_some());
-        census.pending_keys += u64::from(account.key_replaced_at.is_some());
+        counts.checked.accounts += 1;
+        counts.checked.entries += u64::from(account.entries);
+        counts.sites += account.sites.len() as u64;
+        counts.purges += u64::from(account.erase_at.is_some());
+        counts.replaced += account.window.next - account.window.first;
+        counts.expiries += u64::from(account.window.oldest_at.is_some());
+        counts.pending_keys += u64::from(account.key_replaced_at.is_some());
         let whole = self.check_account(key).await;
-        whole.or_else(|error| census.find(&format!("account {}", account.id), error))
+        whole.or_else(|error| counts.find(&format!("account {}", account.id), error))
     }
 
     /// Looks at the account as it is now, which may be later than the snapshot.
@@ -111,7 +111,7 @@ impl Call<'_> {
     }
 }
 
-impl Census {
+impl RecordCounts {
     /// Notes damage. Any other error ends the check.
     fn find(&mut self, subject: &str, error: StoreError) -> Result<(), StoreError> {
         let (StoreError::Damaged(what) | StoreError::WrongKey(what)) = error else {

@@ -47,6 +47,13 @@ impl Call<'_> {
         let email = owner.as_ref().map_or(&invitation.email, |owner| &owner.email);
         let is_unreachable =
             !service.can_text(&invitation.phone) && service.mailable(email).is_none();
+        // Whoever asks for another has mislaid the first, which must not outlive the second's use.
+        for earlier in service.live_invitations().await? {
+            let is_same_step = (earlier.purpose, earlier.account) == (purpose, invitation.account);
+            if is_same_step && (earlier.account.is_some() || earlier.phone == invitation.phone) {
+                service.revoke_invitation(earlier.key, self.actor).await?;
+            }
+        }
         let (id, secret) = service.invite(&invitation, self.actor).await?;
         Ok(Invited { view: view(id, &invitation), secret, is_unreachable })
     }

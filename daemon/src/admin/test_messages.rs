@@ -9,7 +9,7 @@ use super::message::{Failure, Fault};
 use crate::audit::Event;
 use crate::delivery::SendError;
 use crate::email_address::EmailAddress;
-use crate::mail::Letter;
+use crate::mail::MailMessage;
 use crate::sms::Text;
 
 const BODY: &str = "APGS: this is a test from the server's operator. You need do nothing.";
@@ -23,7 +23,7 @@ impl Call<'_> {
 
     pub(super) async fn test_mail(&self, address: &str) -> Result<(), Failure> {
         let to = EmailAddress::parse(address).map_err(|error| Failure::new(Fault::Usage, error))?;
-        let letter = Letter { to, subject: "APGS: a test", body: format!("{BODY}\n") };
+        let letter = MailMessage { to, subject: "APGS: a test", body: format!("{BODY}\n") };
         self.test(Event::TestMail, self.service.send_mail(letter)).await
     }
 

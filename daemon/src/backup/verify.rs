@@ -21,7 +21,7 @@ pub struct Contents {
     /// Records that were already damaged in the store.
     pub unreadable: u64,
     #[serde(skip)]
-    pub(super) meta: Meta,
+    pub(crate) meta: Meta,
     #[serde(skip)]
     checksum: Checksum,
 }

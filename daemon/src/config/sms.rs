@@ -2,8 +2,8 @@
 
 use serde::Deserialize;
 
-use super::{Count, Gateway, HOUR, MINUTE, Region, Span};
-use crate::phone::NumberType;
+use super::{Count, Gateway, HOUR, MINUTE, Span};
+use crate::phone::{NumberType, Region};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]

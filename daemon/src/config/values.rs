@@ -152,20 +152,6 @@ impl TryFrom<String> for PublicUrl {
     }
 }
 
-/// A country, for phone numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
-pub struct Region(pub phonenumber::country::Id);
-
-impl TryFrom<String> for Region {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let region = text.to_ascii_uppercase().parse();
-        region.map(Self).map_err(|_| "expected a two-letter country code, such as \"KR\"")
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LogLevel {

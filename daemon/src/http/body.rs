@@ -12,7 +12,7 @@ use http_body_util::BodyExt;
 use hyper::body::{Body, Frame, Incoming};
 use tokio::time::timeout;
 
-use super::room::Lease;
+use super::body_budget::Reservation;
 use crate::config::Limits;
 use crate::service::Refusal;
 
@@ -62,7 +62,7 @@ pub(super) async fn read_small(mut body: Incoming, limits: &Limits) -> Result<By
 pub(super) async fn read_large(
     mut body: Incoming,
     limits: &Limits,
-    lease: &mut Lease,
+    reservation: &mut Reservation,
 ) -> Result<Vec<u8>, Refusal> {
     let most = limits.write_body_size.get();
     within(limits.write_body_timeout.0, async {
@@ -71,7 +71,7 @@ pub(super) async fn read_large(
             whole.extend_from_slice(&chunk);
             // Small writes go through however busy the large ones are.
             if whole.len() > limits.body_size.get() {
-                lease.grow(chunk.len())?;
+                reservation.grow(chunk.len())?;
             }
         }
         Ok(whole)

@@ -24,27 +24,21 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::response::PIECE;
-use super::{Front, routes};
+use super::{Admission, HttpState, dispatch};
 use crate::tls::ACME_PROTOCOL;
 
 const TICK: Duration = Duration::from_secs(1);
 
-/// How long a connection over a limit has in which to hear of it.
-const APOLOGY_TIME: Duration = Duration::from_secs(2);
+/// How long a connection over a limit has in which to read its refusal.
+const REFUSAL_TIME: Duration = Duration::from_secs(2);
 
 /// How long a client may pause while we wait for it to finish sending what we refused.
 const LINGER_PAUSE: Duration = Duration::from_secs(5);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Standing {
-    Admitted,
-    OverLimit,
-}
-
 struct Connection {
-    front: Arc<Front>,
+    state: Arc<HttpState>,
     peer: IpAddr,
-    standing: Standing,
+    admission: Admission,
     /// Requests being answered.
     busy: AtomicU32,
     /// A request has begun, or a large reply has moved, since the watchdog last looked.
@@ -58,21 +52,21 @@ pub(super) async fn serve(
     stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     peer: IpAddr,
     tls: Option<TlsAcceptor>,
-    front: Arc<Front>,
-    standing: Standing,
+    state: Arc<HttpState>,
+    admission: Admission,
 ) {
     let connection = Arc::new(Connection {
-        front,
+        state,
         peer,
-        standing,
+        admission,
         busy: AtomicU32::new(0),
         active: AtomicBool::new(false),
         in_head: AtomicBool::new(true),
     });
     let serving = handshake_and_serve(Socket { stream, marking: None }, tls, connection);
-    match standing {
-        Standing::Admitted => serving.await,
-        Standing::OverLimit => drop(timeout(APOLOGY_TIME, serving).await),
+    match admission {
+        Admission::Admitted => serving.await,
+        Admission::OverLimit => drop(timeout(REFUSAL_TIME, serving).await),
     }
 }
 
@@ -81,8 +75,8 @@ async fn handshake_and_serve(
     tls: Option<TlsAcceptor>,
     connection: Arc<Connection>,
 ) {
-    let (front, peer) = (&connection.front, connection.peer);
-    let limits = &front.service.config.limits;
+    let (state, peer) = (&connection.state, connection.peer);
+    let limits = &state.service.config.limits;
     let (has_ended, socket) = match tls {
         None => {
             socket.marking = Some(connection.clone());
@@ -104,17 +98,17 @@ async fn handshake_and_serve(
         }
     };
     if has_ended {
-        let _ = timeout(limits.write_body_timeout.0, linger(socket.stream, front)).await;
+        let _ = timeout(limits.write_body_timeout.0, linger(socket.stream, state)).await;
     }
 }
 
 /// Discards what the client is still sending. Closing on it would reset the connection, and a
 /// client that writes before it reads would get a broken pipe in place of its refusal.
-async fn linger(mut stream: impl AsyncRead + AsyncWrite + Unpin, front: &Front) {
+async fn linger(mut stream: impl AsyncRead + AsyncWrite + Unpin, state: &HttpState) {
     let _ = stream.shutdown().await;
     let mut discarded = vec![0; PIECE];
     while let Ok(Ok(1..)) = timeout(LINGER_PAUSE, stream.read(&mut discarded)).await
-        && !front.draining.load(Relaxed)
+        && !state.draining.load(Relaxed)
     {}
 }
 
@@ -122,16 +116,16 @@ impl Connection {
     /// Says whether the connection ended by itself.
     async fn serve_http1(self: &Arc<Self>, stream: impl AsyncRead + AsyncWrite + Unpin) -> bool {
         let serving = http1::Builder::new()
-            .max_buf_size(self.front.service.config.limits.header_size.get())
+            .max_buf_size(self.state.service.config.limits.header_size.get())
             .header_read_timeout(None)
-            .keep_alive(self.standing == Standing::Admitted)
+            .keep_alive(self.admission == Admission::Admitted)
             .writev(false)
             .serve_connection(TokioIo::new(stream), service_fn(|request| self.answer(request)));
         self.watch(pin!(serving), |serving| serving.graceful_shutdown()).await
     }
 
     async fn serve_http2(self: &Arc<Self>, stream: impl AsyncRead + AsyncWrite + Unpin) {
-        let limits = &self.front.service.config.limits;
+        let limits = &self.state.service.config.limits;
         let serving = http2::Builder::new(TokioExecutor::new())
             .max_concurrent_streams(limits.http2_streams.0)
             .max_pending_accept_reset_streams(limits.http2_resets.get())
@@ -153,8 +147,8 @@ impl Connection {
         let may_close = is_long && request.version() < Version::HTTP_2;
         let is_head = request.method() == Method::HEAD;
         async move {
-            let Self { front, peer, standing, .. } = &*busy.0;
-            let mut response = routes::respond(front, request, *peer, *standing).await;
+            let Self { state, peer, admission, .. } = &*busy.0;
+            let mut response = dispatch::respond(state, request, *peer, *admission).await;
             // A long body that is refused unread ends the connection; the client must know that.
             if may_close && !response.status().is_success() {
                 response
@@ -177,7 +171,7 @@ impl Connection {
         mut serving: Pin<&mut F>,
         wind_down: impl Fn(Pin<&mut F>),
     ) -> bool {
-        let limits = &self.front.service.config.limits;
+        let limits = &self.state.service.config.limits;
         let (mut idle, mut in_head) = (Duration::ZERO, Duration::ZERO);
         let mut winding_down = false;
         let mut tick = pin!(sleep(TICK));
@@ -202,7 +196,7 @@ impl Connection {
             {
                 return false;
             }
-            if !winding_down && (idle >= limits.idle_timeout.0 || self.front.draining.load(Relaxed))
+            if !winding_down && (idle >= limits.idle_timeout.0 || self.state.draining.load(Relaxed))
             {
                 winding_down = true;
                 wind_down(serving.as_mut());
@@ -230,7 +224,7 @@ impl Drop for Busy {
 }
 
 /// Hands hyper a large reply as the client takes it. hyper would copy a whole one out of its
-/// lease, and the watchdog would take a slow download for idleness.
+/// reservation, and the watchdog would take a slow download for idleness.
 struct Pieces {
     whole: Full<Bytes>,
     rest: Bytes,

@@ -34,7 +34,7 @@ pub(super) fn preflight(origin: &HeaderValue) -> Response {
     headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin.clone());
     for (name, value) in [
         (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
-        (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type, prefer"),
         (header::ACCESS_CONTROL_ALLOW_HEADERS, RECOVERY_HEADER),
         (header::ACCESS_CONTROL_MAX_AGE, PREFLIGHT_LIFE),
     ] {

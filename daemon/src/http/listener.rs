@@ -11,8 +11,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::Semaphore;
 use tokio_rustls::TlsAcceptor;
 
-use super::Front;
-use super::connection::{self, Standing};
+use super::{Admission, HttpState, connection};
 use crate::address_pool::AddressPool;
 use crate::config::{Config, Listen, TlsSource};
 use crate::socket_file::SocketFile;
@@ -21,7 +20,7 @@ use crate::{files, peer};
 const BACKLOG: u32 = 4096;
 
 /// Connections over a limit that may stay long enough to be told so. Any more are just closed.
-const APOLOGIES: usize = 32;
+const MAX_REFUSALS_AT_ONCE: usize = 32;
 
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(100);
 
@@ -32,12 +31,12 @@ pub(crate) enum Listener {
 }
 
 /// What becomes of each new connection.
-struct Admission {
+struct Acceptor {
     /// Absent behind a proxy that ends TLS.
     tls: Option<TlsAcceptor>,
-    front: Arc<Front>,
+    state: Arc<HttpState>,
     open: Arc<AddressPool>,
-    apologies: Arc<Semaphore>,
+    refusals: Arc<Semaphore>,
 }
 
 impl Listener {
@@ -57,27 +56,27 @@ impl Listener {
         }
     }
 
-    /// Serves until it is dropped. Connections outlive it, and end as [`Front::draining`] tells
+    /// Serves until it is dropped. Connections outlive it, and end as [`HttpState::draining`] tells
     /// them.
-    pub async fn serve(self, tls: TlsAcceptor, front: Arc<Front>, open: Arc<AddressPool>) {
-        let (tls, allowed_uids) = match &front.service.config.tls.source {
+    pub async fn serve(self, tls: TlsAcceptor, state: Arc<HttpState>, open: Arc<AddressPool>) {
+        let (tls, allowed_uids) = match &state.service.config.tls.source {
             TlsSource::Proxy(proxy) => (None, proxy.allowed_uids.clone()),
             TlsSource::Files { .. } | TlsSource::Acme(_) => (Some(tls), Vec::new()),
         };
-        let apologies = Arc::new(Semaphore::new(APOLOGIES));
-        let admission = Admission { tls, front, open, apologies };
+        let refusals = Arc::new(Semaphore::new(MAX_REFUSALS_AT_ONCE));
+        let acceptor = Acceptor { tls, state, open, refusals };
         let mut has_warned = false;
         loop {
             match &self {
                 Self::Tcp(listener) => {
                     let (stream, address) = accept(|| listener.accept()).await;
-                    admission.admit(stream, address.ip().to_canonical());
+                    acceptor.admit(stream, address.ip().to_canonical());
                 }
                 Self::Unix(socket) => {
                     let (stream, _) = accept(|| socket.listener.accept()).await;
                     let Ok(uid) = stream.peer_cred().map(|peer| peer.uid()) else { continue };
                     if allowed_uids.is_empty() || allowed_uids.contains(&uid) {
-                        admission.admit(stream, Ipv4Addr::LOCALHOST.into());
+                        acceptor.admit(stream, Ipv4Addr::LOCALHOST.into());
                     } else if !std::mem::replace(&mut has_warned, true) {
                         tracing::warn!(
                             uid,
@@ -90,24 +89,24 @@ impl Listener {
     }
 }
 
-impl Admission {
+impl Acceptor {
     fn admit(&self, stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, peer: IpAddr) {
-        let (tls, front) = (self.tls.clone(), self.front.clone());
-        let is_proxy = tls.is_none() || peer::is_proxy(peer, &front.proxies);
+        let (tls, state) = (self.tls.clone(), self.state.clone());
+        let is_proxy = tls.is_none() || peer::is_proxy(peer, &state.proxies);
         if let Some(permit) = self.open.take((!is_proxy).then_some(peer)) {
-            let gauge = front.service.metrics.connections.clone();
+            let gauge = state.service.metrics.connections.clone();
             gauge.increment(1);
             tokio::spawn(async move {
-                connection::serve(stream, peer, tls, front, Standing::Admitted).await;
+                connection::serve(stream, peer, tls, state, Admission::Admitted).await;
                 drop(permit);
                 gauge.decrement(1);
             });
             return;
         }
-        front.service.metrics.connections_refused.increment(1);
-        if let Ok(permit) = self.apologies.clone().try_acquire_owned() {
+        state.service.metrics.connections_refused.increment(1);
+        if let Ok(permit) = self.refusals.clone().try_acquire_owned() {
             tokio::spawn(async move {
-                connection::serve(stream, peer, tls, front, Standing::OverLimit).await;
+                connection::serve(stream, peer, tls, state, Admission::OverLimit).await;
                 drop(permit);
             });
         }

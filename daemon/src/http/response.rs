@@ -1,6 +1,8 @@
 //! Replies and problems as HTTP.
 
-use apgs_protocol::auth;
+use apgs_protocol::auth::{self, Challenge};
+use apgs_protocol::bytes::Blob;
+use apgs_protocol::extended::SealedWithChallenge;
 use apgs_protocol::problem::{self, Code};
 use bytes::Bytes;
 use http::StatusCode;
@@ -8,10 +10,10 @@ use http::header::{self, HeaderValue};
 use http_body_util::Full;
 use serde::Serialize;
 
-use super::room::Lease;
+use super::body_budget::Reservation;
 use crate::service::Refusal;
 
-/// A larger reply needs a lease, and is sent in pieces of this size.
+/// A larger reply needs a reservation, and is sent in pieces of this size.
 pub(super) const PIECE: usize = 16 << 10;
 
 pub(super) type Response = http::Response<Full<Bytes>>;
@@ -25,20 +27,32 @@ pub(super) fn one_field(name: &str, bytes: &[u8]) -> Response {
     with_type(one_field_text(name, bytes), "application/json")
 }
 
-/// The same for a large reply, which keeps its lease until the last byte has left.
-pub(super) fn leased(name: &str, bytes: &[u8], mut lease: Lease) -> Result<Response, Refusal> {
-    struct Leased {
+/// A sealed reply with a challenge for the next request.
+pub(super) fn sealed_with_challenge(sealed: &Blob, challenge: Challenge) -> Response {
+    json(&SealedWithChallenge { sealed: sealed.clone(), challenge: Some(challenge) })
+}
+
+/// As [`one_field`], for a large reply, which keeps its reservation until the last byte has left.
+pub(super) fn large_field(
+    name: &str,
+    bytes: &[u8],
+    mut reservation: Reservation,
+) -> Result<Response, Refusal> {
+    struct Reserved {
         text: Vec<u8>,
-        _lease: Lease,
+        _reservation: Reservation,
     }
-    impl AsRef<[u8]> for Leased {
+    impl AsRef<[u8]> for Reserved {
         fn as_ref(&self) -> &[u8] {
             &self.text
         }
     }
 
-    lease.grow(bytes.len() * 4 / 3)?;
-    let body = Bytes::from_owner(Leased { text: one_field_text(name, bytes), _lease: lease });
+    reservation.grow(bytes.len() * 4 / 3)?;
+    let body = Bytes::from_owner(Reserved {
+        text: one_field_text(name, bytes),
+        _reservation: reservation,
+    });
     Ok(with_type(Vec::new(), "application/json").map(|_| Full::new(body)))
 }
 

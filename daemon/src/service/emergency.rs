@@ -50,7 +50,7 @@ impl Service {
         let mut changes = self.table.transaction();
         self.tell(&mut changes, &profile, News::Recovered);
         let record = Actor::Client(request.address).record(Event::Recover).account(profile.id);
-        self.commit(changes.urgent(), record).await?;
+        self.audit_and_commit(changes.urgent(), record).await?;
         Ok(profile.recovery.envelope)
     }
 

@@ -98,7 +98,7 @@ impl Service {
         let (gone, kept): (BTreeSet<_>, _) =
             damaged.into_iter().partition(|tag| tags.contains(tag));
         for tag in &gone {
-            changes.delete(self.site_key(account.id, tag));
+            changes.remove_any(self.site_key(account.id, tag));
         }
         account.sites.retain(|(tag, _)| !gone.contains(tag));
         (account.entries, account.size) = ((entries.len() + kept.len()) as u32, size(&entries));
@@ -142,7 +142,7 @@ impl Service {
         for (tag, logins) in sites {
             let key = self.site_key(account.id, &tag);
             if logins.is_empty() {
-                changes.delete(key);
+                changes.remove_any(key);
             } else {
                 changes.put(key, &Site { revision: account.revision, logins });
                 account.sites.push((tag, account.revision));
@@ -154,7 +154,7 @@ impl Service {
 
     pub(super) fn remove_all_entries(&self, changes: &mut Transaction<'_>, account: &mut Account) {
         for (tag, _) in account.sites.drain(..) {
-            changes.delete(self.site_key(account.id, &tag));
+            changes.remove_any(self.site_key(account.id, &tag));
         }
         (account.entries, account.size) = (0, 0);
     }

@@ -72,14 +72,14 @@ impl Service {
         let (old_cards, new_cards) = (old.cards(), new.cards());
         for &card in old_cards.difference(&new_cards) {
             if !self.former_owner(card).await.is_ok_and(|owner| owner != Some(id)) {
-                changes.delete(self.former_card_key(card));
+                changes.remove_any(self.former_card_key(card));
             }
         }
         for &card in new_cards.difference(&old_cards) {
             changes.put(self.former_card_key(card), &FormerCard { id });
         }
         match new.keys.is_empty() && new.recovery_keys.is_empty() {
-            true => changes.delete(self.former_secrets_key(id)),
+            true => changes.remove_any(self.former_secrets_key(id)),
             false => changes.put(self.former_secrets_key(id), new),
         };
         Ok(())

@@ -146,10 +146,7 @@ impl Service {
         if is_first_lock && let Ok(profile) = self.profile(account.id).await {
             self.tell(&mut changes, &profile, News::Locked);
         }
-        changes.urgent().commit().await?;
-        if is_first_lock {
-            self.notices_waiting.notify_one();
-        }
+        self.commit_and_notify(changes.urgent()).await?;
         if failures > FREE_GUESSES {
             self.metrics.locks.increment(1);
         }

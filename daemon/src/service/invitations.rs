@@ -24,8 +24,11 @@ impl Service {
         let secret = Verification::from(rand::random::<[u8; 16]>());
         let key = self.invitation_key(&secret);
         let mut changes = self.table.transaction();
-        self.commit(changes.create(key, invitation), record(actor, Event::Invite, key, invitation))
-            .await?;
+        self.audit_and_commit(
+            changes.create(key, invitation),
+            record(actor, Event::Invite, key, invitation),
+        )
+        .await?;
         Ok((InvitationId::of(key), secret))
     }
 
@@ -34,7 +37,11 @@ impl Service {
         let _hold = self.table.store().hold(&key).await?;
         let Some(invitation) = self.table.get::<Invitation>(key).await? else { return Ok(false) };
         let record = record(actor, Event::RevokeInvitation, key, &invitation);
-        self.commit(self.table.transaction().remove(&invitation).urgent(), record).await?;
+        self.audit_and_commit(
+            self.table.transaction().remove_version(&invitation).urgent(),
+            record,
+        )
+        .await?;
         Ok(true)
     }
 
@@ -120,7 +127,7 @@ impl Service {
             let has_number =
                 invitation.phone == profile.phone && profile.phone != PhoneNumber::RELEASED;
             if has_number || invitation.account == Some(profile.id) {
-                changes.delete(invitation.key);
+                changes.remove_any(invitation.key);
             }
         }
         Ok(())

@@ -58,14 +58,14 @@ impl Service {
         let pending = self.table.key::<PendingPurge>(&before.id.0);
         match erase_at {
             Some(erase_at) => changes.put(pending, &PendingPurge { id: before.id, erase_at }),
-            None => changes.delete(pending),
+            None => changes.remove_any(pending),
         };
         // A freeze after a restore has a text of its own, since this one's advice would not work.
         if !(after.must_rekey && transition == Transition::Freeze) {
             self.tell(&mut changes, profile, news);
         }
         let record = actor.record(event).account(before.id).revision(revision);
-        self.commit(changes.urgent(), record).await?;
+        self.audit_and_commit(changes.urgent(), record).await?;
         held.account = after;
         Ok(())
     }
@@ -101,7 +101,7 @@ impl Service {
     async fn amend(&self, held: &mut Held, after: Account, record: Record) -> Result<(), Refusal> {
         let mut changes = self.table.transaction();
         let after = changes.replace(&held.account, after);
-        self.commit(changes.urgent(), record.account(after.id)).await?;
+        self.audit_and_commit(changes.urgent(), record.account(after.id)).await?;
         held.account = after;
         Ok(())
     }
@@ -111,7 +111,7 @@ impl Service {
         let account = &held.account;
         let record = actor.record(Event::Erase).account(account.id).count(account.entries as usize);
         let record = record.revision(account.revision + 1);
-        self.record_then(record, self.remove_account(held, profile)).await
+        self.audit_then(record, self.remove_account(held, profile)).await
     }
 
     async fn remove_account(&self, mut held: Held, profile: &Profile) -> Result<(), StoreError> {
@@ -121,9 +121,9 @@ impl Service {
         self.erase_window(&mut changes, &mut held).await?;
         self.cancel_key_replacement(&mut changes, &mut account);
         self.remove_all_entries(&mut changes, &mut account);
-        changes.remove(&held.account).delete(self.profile_key(account.id));
-        changes.delete(self.number_key(&profile.phone));
-        changes.delete(self.table.key::<PendingPurge>(&account.id.0));
+        changes.remove_version(&held.account).remove_any(self.profile_key(account.id));
+        changes.remove_any(self.number_key(&profile.phone));
+        changes.remove_any(self.table.key::<PendingPurge>(&account.id.0));
         self.withdraw_texts(&mut changes, &profile.phone);
         self.withdraw_mail(&mut changes, profile);
         self.tell(&mut changes, profile, News::Erased);

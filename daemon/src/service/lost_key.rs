@@ -59,7 +59,7 @@ impl Service {
         let account = changes.replace(&held.account, account);
         self.tell(&mut changes, &profile, News::KeyReportedLost);
         let record = proof.use_up(&mut changes, session.record());
-        self.commit(&changes, record.revision(account.revision)).await?;
+        self.audit_and_commit(&changes, record.revision(account.revision)).await?;
         session.observe(self, &account);
         Ok(())
     }
@@ -71,7 +71,7 @@ impl Service {
         account: &mut Account,
     ) {
         if account.key_replaced_at.take().is_some() {
-            changes.delete(self.pending_key_key(account.id));
+            changes.remove_any(self.pending_key_key(account.id));
         }
     }
 
@@ -94,7 +94,8 @@ impl Service {
         let Some(pending) = pending.filter(|pending| !pending.cleared) else { return Ok(false) };
         let mut changes = self.table.transaction();
         changes.replace(&pending, PendingKey { cleared: true, ..pending.record.clone() });
-        self.commit(&changes, actor.record(Event::ApproveKey).account(pending.id)).await?;
+        self.audit_and_commit(&changes, actor.record(Event::ApproveKey).account(pending.id))
+            .await?;
         Ok(true)
     }
 
@@ -148,7 +149,7 @@ impl Service {
         self.tell(&mut changes, &profile, News::LostKeyReplaced);
         changes.put(self.profile_key(id), &Profile { recovery, ..profile });
         let record = Record::new(Event::ReplaceRecoveryKey).account(id).revision(revision);
-        self.commit(&changes, record).await
+        self.audit_and_commit(&changes, record).await
     }
 
     async fn stored_pending_key(

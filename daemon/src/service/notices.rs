@@ -12,7 +12,7 @@ use super::Service;
 use crate::clock::millis;
 use crate::delivery::{Outcome, SendError};
 use crate::email_address::EmailAddress;
-use crate::mail::Letter;
+use crate::mail::MailMessage;
 use crate::phone::PhoneNumber;
 use crate::sms::Text;
 use crate::store::Key;
@@ -67,14 +67,14 @@ impl Service {
 
     pub(super) fn withdraw_texts(&self, changes: &mut Transaction<'_>, phone: &PhoneNumber) {
         for news in EVERY_KIND {
-            changes.delete(self.text_key(phone, news));
+            changes.remove_any(self.text_key(phone, news));
         }
     }
 
     pub(super) fn withdraw_mail(&self, changes: &mut Transaction<'_>, profile: &Profile) {
         let Some(email) = &profile.email else { return };
         for news in EVERY_KIND {
-            changes.delete(self.mail_key(profile.id, email, news));
+            changes.remove_any(self.mail_key(profile.id, email, news));
         }
     }
 
@@ -95,7 +95,7 @@ impl Service {
         sent
     }
 
-    pub(crate) async fn send_mail(&self, letter: Letter) -> Result<(), SendError> {
+    pub(crate) async fn send_mail(&self, letter: MailMessage) -> Result<(), SendError> {
         let sent = match &self.mailer {
             Some(mailer) => mailer.send(letter).await,
             None => Err(not_set_up("[mail]")),

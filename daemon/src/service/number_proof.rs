@@ -87,11 +87,11 @@ impl NumberProof {
     pub fn use_up(&self, changes: &mut Transaction<'_>, record: Record) -> Record {
         match self {
             Self::Code(code) => {
-                changes.remove(code);
+                changes.remove_version(code);
                 record
             }
             Self::Invitation(invitation) => {
-                changes.remove(invitation);
+                changes.remove_version(invitation);
                 Record { invitation: Some(InvitationId::of(invitation.key)), ..record }
             }
         }

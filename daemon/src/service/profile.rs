@@ -62,7 +62,7 @@ impl Service {
             let proof = self.proof_of_free_number(&verification, Purpose::NewNumber, owner).await?;
             record = proof.use_up(&mut changes, record);
             profile.phone = proof.phone().clone();
-            changes.delete(self.number_key(&before.phone));
+            changes.remove_any(self.number_key(&before.phone));
             changes.create(self.number_key(&profile.phone), &Number { id: session.id });
         }
         let news = [
@@ -84,7 +84,7 @@ impl Service {
         self.cancel_key_replacement(&mut changes, &mut account);
         changes.put(self.profile_key(session.id), &profile);
         let account = changes.replace(&held.account, account);
-        self.commit(&changes, record.revision(revision)).await?;
+        self.audit_and_commit(&changes, record.revision(revision)).await?;
         session.observe(self, &account);
         Ok(())
     }
@@ -118,11 +118,11 @@ impl Service {
         self.withdraw_texts(&mut changes, &profile.phone);
         let released = Profile { phone: PhoneNumber::RELEASED, ..profile.clone() };
         changes
-            .delete(self.number_key(&profile.phone))
+            .remove_any(self.number_key(&profile.phone))
             .put(self.profile_key(profile.id), &released);
         let account = changes.replace(&held.account, account);
         let record = actor.record(Event::ReleaseNumber).account(profile.id).revision(revision);
-        self.commit(&changes, record).await?;
+        self.audit_and_commit(&changes, record).await?;
         (held.account, *profile) = (account, released);
         Ok(())
     }

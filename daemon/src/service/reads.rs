@@ -63,7 +63,7 @@ impl Service {
             let (entries, damaged) = self.read_all(&held.account, options).await?;
             let mut changes = self.table.transaction();
             self.tell(&mut changes, &self.profile(session.id).await?, News::Exported);
-            self.commit(changes.urgent(), session.record().count(entries.len())).await?;
+            self.audit_and_commit(changes.urgent(), session.record().count(entries.len())).await?;
             Ok((entries, damaged))
         };
         let (entries, damaged) =

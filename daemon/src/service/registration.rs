@@ -77,7 +77,7 @@ impl Service {
         if let Err(error) =
             self.send_text(&Text { to: phone.clone(), body: body.into(), valid_for: life }).await
         {
-            self.table.transaction().delete(key).commit().await?;
+            self.table.transaction().remove_any(key).commit().await?;
             let refusal = Refusal::new(Code::SmsFailed, "Try again later, or tell the operator.");
             let refusal = refusal.retry_after(Duration::from_secs(30));
             return Err(match error.outcome {
@@ -121,13 +121,13 @@ impl Service {
                 left => format!("Tries left: {left}."),
             };
             changes.replace(&stored, code);
-            self.commit(&changes, record.outcome(Code::WrongCode.name())).await?;
+            self.audit_and_commit(&changes, record.outcome(Code::WrongCode.name())).await?;
             return Err(Refusal::new(Code::WrongCode, detail).recorded());
         }
         if !code.confirmed {
             (code.confirmed, code.expires_at) = (true, self.now() + millis(CONFIRMED_LIFE));
             changes.replace(&stored, code.clone());
-            self.commit(&changes, record).await?;
+            self.audit_and_commit(&changes, record).await?;
         }
         self.ensure_number_is_free(&code.phone).await?;
         Ok(CodeVerified { expires_in: whole_seconds(self.until(code.expires_at)) })
@@ -163,7 +163,9 @@ impl Service {
         changes.create(self.number_key(&profile.phone), &Number { id });
         let record = Actor::Client(address).record(Event::Register).account(id);
         let record = proof.use_up(&mut changes, record);
-        if let Err(refusal) = self.commit(&changes, record.revision(account.revision)).await {
+        if let Err(refusal) =
+            self.audit_and_commit(&changes, record.revision(account.revision)).await
+        {
             // Another verification may have won the race for the number or the card.
             self.ensure_card_is_free(key).await?;
             self.ensure_number_is_free(&profile.phone).await?;

@@ -126,14 +126,14 @@ impl Service {
 
         let news = if event == Event::Rekey { News::Rekeyed } else { News::TakenBack };
         self.tell(&mut changes, &profile, news);
-        changes.delete(self.table.key::<PendingPurge>(&id.0));
+        changes.remove_any(self.table.key::<PendingPurge>(&id.0));
         changes.put(self.profile_key(id), &Profile { account: card, recovery, ..profile });
         match card == before.key {
             true => drop(changes.replace(before, account.clone())),
-            false => drop(changes.remove(before).create(card, &account)),
+            false => drop(changes.remove_version(before).create(card, &account)),
         }
         let record = session.record().revision(account.revision).count(count);
-        self.commit(&changes, Record { event, ..record }).await?;
+        self.audit_and_commit(&changes, Record { event, ..record }).await?;
         session.observe(self, &account);
         Ok(())
     }

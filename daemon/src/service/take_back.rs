@@ -86,7 +86,7 @@ impl Service {
         let page = self.history_page(&held.account, from, None).await?;
         let mut changes = self.table.transaction();
         self.tell(&mut changes, &profile, News::TakeBackStarted);
-        self.commit(changes.urgent(), session.record().count(versions_in(&page))).await?;
+        self.audit_and_commit(changes.urgent(), session.record().count(versions_in(&page))).await?;
         let limits = &self.config.accounts;
         Ok(TakeBackPage {
             page,

@@ -133,7 +133,7 @@ impl Service {
         while let Some(page) = records.next().await? {
             let mut changes = self.table.transaction();
             for record in page.iter().filter(|record| is_dead(record)) {
-                changes.remove(record);
+                changes.remove_version(record);
             }
             drop(page);
             if !changes.is_empty() {

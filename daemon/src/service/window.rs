@@ -155,11 +155,11 @@ impl Service {
         }
         let (id, Window { first, next, .. }) = (held.account.id, held.account.window);
         for number in first..next {
-            changes.delete(self.replaced_key(id, number));
+            changes.remove_any(self.replaced_key(id, number));
         }
         let former = self.former_secrets(id).await?;
         self.store_former_secrets(changes, id, &former, &FormerSecrets::default()).await?;
-        changes.delete(self.expiry_key(id));
+        changes.remove_any(self.expiry_key(id));
         Ok(())
     }
 
@@ -203,7 +203,7 @@ impl Service {
         let key = self.expiry_key(account.id);
         match account.window.oldest_at {
             Some(oldest_at) => changes.put(key, &Expiry { id: account.id, oldest_at }),
-            None => changes.delete(key),
+            None => changes.remove_any(key),
         };
         let account = changes.replace(&held.account, account);
         changes.urgent().commit().await?;
@@ -225,7 +225,7 @@ impl Service {
                 oldest = Some(wanted.replaced_at);
                 break;
             }
-            changes.delete(self.replaced_key(account.id, window.first));
+            changes.remove_any(self.replaced_key(account.id, window.first));
             let size = record.as_ref().map_or(0, size_of_record);
             window.first += 1;
             window.size = window.size.saturating_sub(size);

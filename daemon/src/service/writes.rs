@@ -13,8 +13,7 @@ use super::accounts::Held;
 use super::authenticate::{Session, conflict};
 use super::entries::{check_blobs, room_for_changes};
 use super::lifecycle::Transition;
-use super::{CardRequest, Refusal, Sealed, Service};
-use crate::json;
+use super::{CardRequest, Refusal, Sealed, Service, json};
 use crate::table::Account;
 
 impl Service {
@@ -111,7 +110,8 @@ impl Service {
         self.ensure_window_holds(&held.account.window, &account.window)?;
 
         let account = changes.replace(&held.account, account);
-        self.commit(&changes, session.record().revision(account.revision).count(count)).await?;
+        self.audit_and_commit(&changes, session.record().revision(account.revision).count(count))
+            .await?;
         session.observe(self, &account);
         Ok(())
     }

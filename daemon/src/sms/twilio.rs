@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use async_trait::async_trait;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use base64_simd::STANDARD;
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use url::form_urlencoded::Serializer;
@@ -20,10 +19,9 @@ use crate::files::FileError;
 const LONGEST_VALIDITY: u64 = 36_000;
 
 /// The errors that are about the recipient: not a number, a short code, our own number, premium
-/// rate, in a country that the account has not enabled, opted out, unroutable, not mobile, and a
-/// landline.
-const ABOUT_THE_NUMBER: [u64; 9] =
-    [21_211, 21_265, 21_266, 21_268, 21_408, 21_610, 21_612, 21_614, 21_635];
+/// rate, opted out, not mobile, and a landline. A country that the account has not enabled (21408)
+/// and a missing route (21612) are the operator's to mend, so they count as failures.
+const ABOUT_THE_NUMBER: [u64; 7] = [21_211, 21_265, 21_266, 21_268, 21_610, 21_614, 21_635];
 
 /// The errors of an account that may not ask Twilio to discard the text, or to hide the number.
 const NO_REDACTION: [u64; 2] = [30_029, 30_030];
@@ -40,7 +38,10 @@ impl Twilio {
     pub(super) fn new(config: &Config, settings: &config::Twilio) -> Result<Self, FileError> {
         let user = settings.api_key.as_ref().map_or(&settings.account_sid.0, |key| &key.0);
         let authorization = endpoint::secret_header(config, &settings.token_file, |token| {
-            format!("Basic {}", STANDARD.encode(Zeroizing::new(format!("{user}:{token}"))))
+            format!(
+                "Basic {}",
+                STANDARD.encode_to_string(Zeroizing::new(format!("{user}:{token}")))
+            )
         })?;
         let form = HeaderValue::from_static("application/x-www-form-urlencoded");
         let headers = HeaderMap::from_iter([(AUTHORIZATION, authorization), (CONTENT_TYPE, form)]);

@@ -40,7 +40,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// Removes the very version that was read.
-    pub fn remove<R>(&mut self, old: &Stored<R>) -> &mut Self {
+    pub fn remove_version<R>(&mut self, old: &Stored<R>) -> &mut Self {
         self.change(old.key, Expect::Value(old.sealed.clone()), None)
     }
 
@@ -50,7 +50,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// Removes a record whatever is there.
-    pub fn delete(&mut self, key: Key) -> &mut Self {
+    pub fn remove_any(&mut self, key: Key) -> &mut Self {
         self.change(key, Expect::Anything, None)
     }
 

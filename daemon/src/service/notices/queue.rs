@@ -97,7 +97,7 @@ impl Service {
             // This was the last record with the erased account's number or address.
             done.erasing();
         }
-        Ok(done.remove(&notice).urgent().commit().await?)
+        Ok(done.remove_version(&notice).urgent().commit().await?)
     }
 
     async fn reschedule<N: Queued>(

@@ -2,7 +2,7 @@
 
 use crate::audit::Timestamp;
 use crate::config::PublicUrl;
-use crate::mail::Letter;
+use crate::mail::MailMessage;
 use crate::table::{MailNotice, News};
 
 /// Each fits one text of 160 characters.
@@ -10,7 +10,7 @@ pub(super) fn text(news: News) -> String {
     format!("APGS: {}", sentences(news))
 }
 
-pub(super) fn letter(notice: &MailNotice, server: Option<&PublicUrl>) -> Letter {
+pub(super) fn letter(notice: &MailNotice, server: Option<&PublicUrl>) -> MailMessage {
     let mut body = sentences(notice.news).replace(" Not you?", "\n\nNot you?") + "\n\n";
     body[..1].make_ascii_uppercase();
     let time = Timestamp(notice.time).to_string();
@@ -22,7 +22,7 @@ pub(super) fn letter(notice: &MailNotice, server: Option<&PublicUrl>) -> Letter 
         body += &format!("Server:   {}\n", server.as_str());
     }
     body += "\nAPGS never asks for your passphrase or your kit by mail.\n";
-    Letter { to: notice.email.clone(), subject: subject(notice.news), body }
+    MailMessage { to: notice.email.clone(), subject: subject(notice.news), body }
 }
 
 pub(crate) fn span_in_words(seconds: u64) -> String {

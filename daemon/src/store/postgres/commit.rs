@@ -17,7 +17,7 @@ pub(super) async fn apply(session: &Session, mut commit: Commit) -> Result<bool,
     // Rows are locked in one order everywhere, so commits cannot deadlock.
     commit.changes.sort_unstable_by_key(|change| change.key);
     let held = session.locks.among(commit.changes.iter().map(|change| &change.key));
-    let (usual, fate) = (session.timeout, session.fate.clone());
+    let (usual, shared_failure) = (session.timeout, session.shared_failure.clone());
     let allowed = usual + extra_time(&commit.changes);
     let writing = session.write(allowed, async move |pooled| {
         if allowed == usual {
@@ -26,7 +26,9 @@ pub(super) async fn apply(session: &Session, mut commit: Commit) -> Result<bool,
         let allow = async |span| {
             let timeout = [("statement_timeout", &*milliseconds(span))];
             // A connection whose time-out is unknown must not go back to the pool.
-            settings::set(&pooled.connection, &timeout).await.map_err(|error| fate.end(error))
+            settings::set(&pooled.connection, &timeout)
+                .await
+                .map_err(|error| shared_failure.end(error))
         };
         allow(allowed).await?;
         let applied = send(&pooled, &commit, &held).await;

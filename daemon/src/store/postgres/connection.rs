@@ -13,8 +13,8 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::store::StoreError;
 
-/// How long a dropped connection gets to say goodbye.
-const FAREWELL: Duration = Duration::from_secs(1);
+/// How long a dropped connection gets to close cleanly.
+const CLOSE_TIME: Duration = Duration::from_secs(1);
 
 pub(super) type Arguments<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -28,13 +28,13 @@ pub(super) struct Connection {
 
 /// Shared by connections that stand or fall together. It keeps the cause of their end.
 #[derive(Clone, Default)]
-pub(super) struct Fate(watch::Sender<Option<StoreError>>);
+pub(super) struct SharedFailure(watch::Sender<Option<StoreError>>);
 
 impl Connection {
     pub async fn open(
         config: &tokio_postgres::Config,
         tls: MakeRustlsConnect,
-        fate: Fate,
+        shared_failure: SharedFailure,
     ) -> Result<Self, StoreError> {
         let (client, mut socket) = config.connect(tls).await?;
         let (in_use, dropped) = oneshot::channel();
@@ -57,13 +57,13 @@ impl Connection {
         };
         let abandoned = async {
             let _ = dropped.await;
-            tokio::time::sleep(FAREWELL).await;
+            tokio::time::sleep(CLOSE_TIME).await;
         };
         tokio::spawn(async move {
             let mut drive = std::pin::pin!(drive);
             tokio::select! {
-                cause = &mut drive => drop(fate.end(cause)),
-                _ = fate.ended() => {}
+                cause = &mut drive => drop(shared_failure.end(cause)),
+                _ = shared_failure.ended() => {}
                 () = abandoned => {}
             }
         });
@@ -79,7 +79,7 @@ impl Deref for Connection {
     }
 }
 
-impl Fate {
+impl SharedFailure {
     /// Closes the connections. Returns the first cause given.
     pub fn end(&self, mut cause: StoreError) -> StoreError {
         self.0.send_modify(|first| cause = first.get_or_insert_with(|| cause.clone()).clone());

@@ -97,7 +97,8 @@ impl Claim {
         let started = Instant::now();
         loop {
             // After a failure nobody knows which locks the lane has, so it must go.
-            let stored = self.advance().await.map_err(|error| self.session.fate.end(error))?;
+            let stored =
+                self.advance().await.map_err(|error| self.session.shared_failure.end(error))?;
             self.session.ensure_alive()?;
             if self.stage == SETTLED {
                 return Ok((Box::new(self), stored));
@@ -130,7 +131,7 @@ impl Drop for Claim {
         self.session.runtime.spawn(async move {
             let Prepared { connection, sql } = session.locks.lane(lock);
             if let Err(error) = connection.execute(&sql.release, &[&lock]).await {
-                session.fate.end(error.into());
+                session.shared_failure.end(error.into());
             }
             drop(local);
         });

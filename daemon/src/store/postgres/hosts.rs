@@ -14,7 +14,7 @@ use tokio_postgres::error::SqlState;
 use tokio_postgres_rustls::MakeRustlsConnect;
 use zeroize::Zeroizing;
 
-use super::connection::{Connection, Fate, unavailable, within};
+use super::connection::{Connection, SharedFailure, unavailable, within};
 use super::settings;
 use crate::config::{self, Config};
 use crate::files::{self, FileError, cannot};
@@ -138,7 +138,11 @@ impl Hosts {
         })
     }
 
-    pub async fn connect(&self, host: usize, fate: Fate) -> Result<Connection, StoreError> {
+    pub async fn connect(
+        &self,
+        host: usize,
+        shared_failure: SharedFailure,
+    ) -> Result<Connection, StoreError> {
         let (url, timeout) = (&self.settings.url, self.timeout());
         let mut config = tokio_postgres::Config::new();
         config.user(&url.user).dbname(&url.database).application_name(&url.application);
@@ -156,14 +160,14 @@ impl Hosts {
         config.keepalives_idle(timeout).keepalives_interval(Duration::from_secs(1));
 
         within(timeout, async {
-            let connection = Connection::open(&config, self.tls.clone(), fate).await?;
+            let connection = Connection::open(&config, self.tls.clone(), shared_failure).await?;
             settings::prepare(&connection, timeout).await.map(|()| connection)
         })
         .await
     }
 
     async fn ask(&self, host: usize) -> Result<Primary, StoreError> {
-        let connection = self.connect(host, Fate::default()).await?;
+        let connection = self.connect(host, SharedFailure::default()).await?;
         let lineage = "SELECT system_identifier, \
                        ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::integer \
                        FROM pg_control_system()";

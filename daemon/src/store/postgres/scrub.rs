@@ -73,7 +73,7 @@ impl Scrubber {
         let connection = session.connect_aside().await?;
         tokio::select! {
             outcome = self.vacuum(&connection) => outcome,
-            () = session.fate.ended() => session.ensure_alive(),
+            () = session.shared_failure.ended() => session.ensure_alive(),
         }
     }
 

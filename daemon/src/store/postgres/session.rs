@@ -12,7 +12,7 @@ use tokio::task::JoinSet;
 use tokio::time::Instant;
 use tokio_postgres::{Row, Statement};
 
-use super::connection::{Arguments, Connection, Fate, unavailable, within};
+use super::connection::{Arguments, Connection, SharedFailure, unavailable, within};
 use super::holds::Locks;
 use super::hosts::{Hosts, Primary};
 use super::settings::{self, milliseconds};
@@ -25,7 +25,7 @@ const POOLED_PER_LANE: usize = 4;
 
 pub(super) struct Session {
     pub primary: Primary,
-    pub fate: Fate,
+    pub shared_failure: SharedFailure,
     pub locks: Locks,
     pub spends: Spends,
     pub runtime: Handle,
@@ -43,8 +43,8 @@ pub(super) struct Session {
     had_wildcard: AtomicBool,
 }
 
-/// A connection on loan from the pool.
-struct Loan {
+/// A connection taken from the pool.
+struct PooledConnection {
     prepared: Arc<Prepared>,
     idle: Arc<Mutex<Vec<Arc<Prepared>>>>,
     _place: OwnedSemaphorePermit,
@@ -53,11 +53,12 @@ struct Loan {
 impl Session {
     pub async fn open(hosts: Arc<Hosts>, primary: Primary) -> Result<Arc<Self>, StoreError> {
         let (pooled, timeout) = (hosts.settings.connections.get(), hosts.timeout());
-        let (fate, mut opening) = (Fate::default(), JoinSet::new());
+        let (shared_failure, mut opening) = (SharedFailure::default(), JoinSet::new());
         for _ in 0..pooled + pooled.div_ceil(POOLED_PER_LANE) + 1 {
-            let (hosts, fate) = (hosts.clone(), fate.clone());
+            let (hosts, shared_failure) = (hosts.clone(), shared_failure.clone());
             opening.spawn(async move {
-                within(timeout, Prepared::new(hosts.connect(primary.host, fate).await?)).await
+                within(timeout, Prepared::new(hosts.connect(primary.host, shared_failure).await?))
+                    .await
             });
         }
         let opened = opening.join_all().await.into_iter().map(|opened| opened.map(Arc::new));
@@ -73,7 +74,7 @@ impl Session {
         }
         let session = Arc::new(Self {
             primary,
-            fate,
+            shared_failure,
             locks: Locks::new(lanes),
             spends: Spends::start(spender),
             runtime: Handle::current(),
@@ -93,9 +94,9 @@ impl Session {
     /// Fails unless every hold taken in this session is still ours.
     pub fn ensure_alive(&self) -> Result<(), StoreError> {
         if Instant::now() >= *self.lease.lock() {
-            return Err(self.fate.end(unavailable("this node was silent for too long")));
+            return Err(self.shared_failure.end(unavailable("this node was silent for too long")));
         }
-        self.fate.cause().map_or(Ok(()), Err)
+        self.shared_failure.cause().map_or(Ok(()), Err)
     }
 
     pub fn is_writable(&self) -> bool {
@@ -123,7 +124,7 @@ impl Session {
         arguments: Arguments<'_>,
     ) -> Result<Vec<Row>, StoreError> {
         let rows = within(self.timeout, async {
-            let Loan { prepared, .. } = &self.borrow().await?;
+            let PooledConnection { prepared, .. } = &self.borrow().await?;
             Ok(prepared.connection.query(statement(&prepared.sql), arguments).await?)
         });
         let rows = rows.await;
@@ -161,7 +162,7 @@ impl Session {
         let mut write = Box::pin(write);
         if let Ok(outcome) = tokio::time::timeout(allowed, &mut write).await {
             let outcome = outcome.unwrap_or_else(|| Err(unavailable("it is closing")));
-            return outcome.map_err(|error| self.fate.cause().unwrap_or(error));
+            return outcome.map_err(|error| self.shared_failure.cause().unwrap_or(error));
         }
         let overdue = self.overdue.clone();
         overdue.fetch_add(1, SeqCst);
@@ -178,18 +179,18 @@ impl Session {
 
     /// A connection of its own to the same primary, for long work.
     pub async fn connect_aside(&self) -> Result<Connection, StoreError> {
-        self.hosts.connect(self.primary.host, Fate::default()).await
+        self.hosts.connect(self.primary.host, SharedFailure::default()).await
     }
 
-    async fn borrow(&self) -> Result<Loan, StoreError> {
+    async fn borrow(&self) -> Result<PooledConnection, StoreError> {
         let place = self.places.clone().acquire_owned().await.ok();
         let (place, prepared) =
             place.zip(self.idle.lock().pop()).ok_or_else(|| unavailable("it is closing"))?;
-        Ok(Loan { prepared, idle: self.idle.clone(), _place: place })
+        Ok(PooledConnection { prepared, idle: self.idle.clone(), _place: place })
     }
 }
 
-impl Drop for Loan {
+impl Drop for PooledConnection {
     fn drop(&mut self) {
         self.idle.lock().push(self.prepared.clone());
     }

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
-use super::connection::{Fate, unavailable, within};
+use super::connection::{SharedFailure, unavailable, within};
 use super::hosts::{Hosts, Primary};
 use super::schema;
 use super::session::Session;
@@ -27,7 +27,7 @@ pub(super) struct Supervisor {
 impl Supervisor {
     pub async fn start(hosts: Arc<Hosts>) -> Result<Self, StoreError> {
         let primary = hosts.find_primary().await?;
-        let connection = hosts.connect(primary.host, Fate::default()).await?;
+        let connection = hosts.connect(primary.host, SharedFailure::default()).await?;
         within(MIGRATION_TIME, schema::migrate(&connection)).await?;
         drop(connection);
         let session = Arc::new(ArcSwap::new(Session::open(hosts.clone(), primary).await?));
@@ -53,7 +53,7 @@ impl Supervisor {
             task.abort();
             let _ = task.await;
         }
-        self.session().fate.end(unavailable("it is closing"));
+        self.session().shared_failure.end(unavailable("it is closing"));
     }
 }
 
@@ -67,11 +67,11 @@ async fn supervise(hosts: Arc<Hosts>, current: Arc<ArcSwap<Session>>) {
     loop {
         let session = current.load_full();
         let cause = tokio::select! {
-            () = session.fate.ended() => unavailable("the connection is closed"),
+            () = session.shared_failure.ended() => unavailable("the connection is closed"),
             cause = keep_lease(&session) => cause,
             cause = watch_for_successor(&hosts, &session) => cause,
         };
-        let error = session.fate.end(cause);
+        let error = session.shared_failure.end(cause);
         tracing::error!(%error, "PostgreSQL is lost; nobody is served until it is back");
 
         // A task that still believes in a lost hold must find the store shut.
@@ -123,7 +123,7 @@ async fn reconnect(hosts: &Arc<Hosts>, last: &Primary) -> Result<Arc<Session>, S
             hosts.name(primary.host)
         )));
     }
-    let connection = hosts.connect(primary.host, Fate::default()).await?;
+    let connection = hosts.connect(primary.host, SharedFailure::default()).await?;
     within(hosts.timeout(), schema::check(&connection)).await?;
     Session::open(hosts.clone(), primary).await
 }

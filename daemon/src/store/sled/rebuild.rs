@@ -155,13 +155,13 @@ mod tests {
     use crate::store::{Change, Commit, Expect, Key, SledStore, Store, Value};
 
     /// A store, and what it should hold.
-    struct Scene {
+    struct TestStore {
         store: SledStore,
         expected: BTreeMap<Key, Value>,
         _folder: tempfile::TempDir,
     }
 
-    impl Scene {
+    impl TestStore {
         async fn new() -> Self {
             let folder = tempfile::tempdir().unwrap();
             let config = crate::dev::config(folder.path(), None).unwrap();
@@ -192,35 +192,35 @@ mod tests {
 
     #[tokio::test]
     async fn writes_at_each_stage_of_a_rebuild_reach_the_new_files() {
-        let mut scene = Scene::new().await;
-        scene.write(0..1000, Some(b"before")).await;
-        let engine = scene.store.engine.clone();
+        let mut test = TestStore::new().await;
+        test.write(0..1000, Some(b"before")).await;
+        let engine = test.store.engine.clone();
         let successor = Successor::copy(&engine, 2).unwrap();
-        scene.write(500..1300, Some(b"during the copy")).await;
-        scene.write(0..100, None).await;
+        test.write(500..1300, Some(b"during the copy")).await;
+        test.write(0..100, None).await;
         successor.catch_up().unwrap();
         assert!(successor.walk.overwritten.lock().len() < PIECE);
-        scene.write(50..60, Some(b"after catching up")).await;
-        scene.write(500..510, None).await;
+        test.write(50..60, Some(b"after catching up")).await;
+        test.write(500..510, None).await;
         successor.take_over().unwrap();
-        scene.assert_whole_in(2);
+        test.assert_whole_in(2);
         Walk::begin(engine).check_and_warm().unwrap();
     }
 
     #[tokio::test]
     async fn files_that_are_mostly_dead_space_are_rebuilt_and_others_are_left() {
-        let mut scene = Scene::new().await;
+        let mut test = TestStore::new().await;
         for _ in 0..3 {
-            scene.write(0..1, Some(&[7; 1000])).await;
+            test.write(0..1, Some(&[7; 1000])).await;
         }
-        assert_eq!(scene.store.engine.census.bytes(), Some(1020));
-        scene.store.scrub(true).await.unwrap();
-        scene.assert_whole_in(1);
+        assert_eq!(test.store.engine.census.bytes(), Some(1020));
+        test.store.scrub(true).await.unwrap();
+        test.assert_whole_in(1);
 
-        let log = Database::path(&scene.store.engine.directory, 1).join("db");
+        let log = Database::path(&test.store.engine.directory, 1).join("db");
         File::options().write(true).open(&log).unwrap().set_len(2 * SLACK).unwrap();
-        scene.store.scrub(true).await.unwrap();
-        scene.assert_whole_in(2);
-        assert!(!log.exists() && !is_owed(&scene.store.engine).unwrap());
+        test.store.scrub(true).await.unwrap();
+        test.assert_whole_in(2);
+        assert!(!log.exists() && !is_owed(&test.store.engine).unwrap());
     }
 }

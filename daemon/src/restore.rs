@@ -3,6 +3,11 @@
 //! A marker goes in first, and gives way to [`Meta`] last. In between no daemon will serve the
 //! store, and another restore may clear it and start over.
 
+mod load;
+mod log_end;
+mod replay;
+mod unplayed;
+
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Seek;
@@ -10,13 +15,14 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::load::{Loader, open_archived};
-use super::replay::{History, Since, Standing, is_lost};
-use super::{Contents, LogEnd, Reader, note_saved, unplayed, verify};
+use self::load::{Loader, open_archived};
+pub use self::log_end::{LogEnd, UNKNOWN_AFTER};
+use self::replay::{AccountState, History, Since, is_lost};
 use crate::admin::message::Failure;
 use crate::admin::offline::with_table;
 use crate::admin::socket::own_uid;
 use crate::audit::{Event, MissingAnchor, Timestamp};
+use crate::backup::{Contents, Reader, note_saved, verify};
 use crate::clock::{SystemClock, millis};
 use crate::config::Config;
 use crate::files::cannot;
@@ -111,7 +117,9 @@ pub async fn restore(
             service.audit.record_durably(record).await?;
             let (service_time, wall_time) = (service.now(), millis(service.clock.wall()));
             let mut changes = service.table.transaction();
-            changes.remove(&marker).create(Meta::KEY, &Meta { service_time, wall_time, ..meta });
+            changes
+                .remove_version(&marker)
+                .create(Meta::KEY, &Meta { service_time, wall_time, ..meta });
             changes.commit().await?;
             Ok(Restored { journal: played, ..restored })
         }
@@ -156,14 +164,14 @@ async fn begin(table: &Table) -> Result<Stored<Restoring>, Failure> {
     table.transaction().put(Restoring::KEY, &Restoring {}).commit().await?;
     let marker = table.get(Restoring::KEY).await?.ok_or(StoreError::Conflict)?;
     if table.store().get(&Meta::KEY).await?.is_some() {
-        table.transaction().remove(&marker).commit().await?;
+        table.transaction().remove_version(&marker).commit().await?;
         return Err(Failure::other("a daemon has started on the store; stop every node first"));
     }
     for &kind in crate::table::KINDS.iter().filter(|&&kind| kind != Restoring::KIND) {
         loop {
             let mut changes = table.transaction();
             for (key, _) in table.store().scan(kind, None, PAGE).await? {
-                changes.delete(key);
+                changes.remove_any(key);
             }
             if changes.is_empty() {
                 break;
@@ -241,9 +249,9 @@ async fn replay(
             }
             Err(error) => return Err(error.into()),
         };
-        let before = Standing::of(&held.account);
+        let before = AccountState::of(&held.account);
         let since = Since::revision(held.account.revision, before, changes);
-        if since.standing == Standing::Erased {
+        if since.state == AccountState::Erased {
             service.erase(held, &profile, actor).await?;
             report.erased.push(id);
             continue;
@@ -256,11 +264,11 @@ async fn replay(
         }
         held.account.record.key_suspended |= since.stale_key;
         held.account.record.must_rekey |= since.rekeyed;
-        let (transition, list) = match since.standing {
-            Standing::Purging => (Some(Transition::Purge), Some(&mut report.purging)),
+        let (transition, list) = match since.state {
+            AccountState::Purging => (Some(Transition::Purge), Some(&mut report.purging)),
             _ if since.stale_secrets => (Some(Transition::Freeze), None),
-            standing if standing == before => (None, None),
-            Standing::Frozen => (Some(Transition::Freeze), Some(&mut report.frozen)),
+            state if state == before => (None, None),
+            AccountState::Frozen => (Some(Transition::Freeze), Some(&mut report.frozen)),
             _ => (Some(Transition::Unfreeze), Some(&mut report.reopened)),
         };
         if let Some(transition) = transition {

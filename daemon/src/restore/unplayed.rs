@@ -9,7 +9,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::load::open_archived;
-use super::replay::{History, Standing};
+use super::replay::{AccountState, History};
 use crate::audit::{Event, Timestamp};
 use crate::journal::{Commit, Commits};
 use crate::store::{Key, StoreError};
@@ -48,7 +48,7 @@ struct Version {
     /// How many restores the journal shows before this version. Each numbers revisions anew.
     restores: u32,
     revision: u64,
-    standing: Standing,
+    state: AccountState,
     credentials: [u8; 32],
     sites: [u8; 32],
     profile: Option<ProfileVersion>,
@@ -122,7 +122,7 @@ impl Version {
             id: account.id,
             restores: 0,
             revision: account.revision,
-            standing: Standing::of(account),
+            state: AccountState::of(account),
             credentials: digest(&(&account.identifier, &account.verifier, &account.write_key)),
             sites: digest(&account.sites),
             profile: profile.map(|profile| ProfileVersion {
@@ -147,12 +147,12 @@ impl Version {
             }
         }
         // Last, and with any other event, since some of those are taken to open the account.
-        if self.standing != old.standing || !events.is_empty() {
-            events.push(match self.standing {
-                Standing::Open => Event::Unfreeze,
-                Standing::Frozen => Event::StopErasure,
-                Standing::Purging => Event::Purge,
-                Standing::Erased => Event::Erase,
+        if self.state != old.state || !events.is_empty() {
+            events.push(match self.state {
+                AccountState::Open => Event::Unfreeze,
+                AccountState::Frozen => Event::StopErasure,
+                AccountState::Purging => Event::Purge,
+                AccountState::Erased => Event::Erase,
             });
         }
         events

@@ -23,7 +23,7 @@ pub(super) struct History {
     pub changes: BTreeMap<AccountId, Vec<Change>>,
     /// The invitations that were used or revoked.
     pub ended_invitations: BTreeSet<InvitationId>,
-    /// A log is missing, starts too late or is damaged.
+    /// A log is missing, starts too late, is damaged, or does not end in a clean stop.
     pub has_gaps: bool,
     pub warnings: Vec<String>,
     pub ends: Vec<LogEnd>,
@@ -41,7 +41,7 @@ pub(super) struct Change {
 
 /// What a restored account lacks.
 pub(super) struct Since {
-    pub standing: Standing,
+    pub state: AccountState,
     /// The backup has a card, passphrase, number, answer or recovery key that was given up.
     pub stale_secrets: bool,
     /// The recovery key is among those.
@@ -53,7 +53,7 @@ pub(super) struct Since {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Standing {
+pub(super) enum AccountState {
     Open,
     Frozen,
     Purging,
@@ -97,6 +97,7 @@ impl History {
             history.ends[log].note(&record);
         }
         for end in history.ends.iter().filter(|end| !end.is_stop) {
+            history.has_gaps = true;
             if end.time.is_some() && !has_journal {
                 history.warnings.push(format!("{end}; {UNKNOWN_AFTER}"));
             }
@@ -167,7 +168,7 @@ impl History {
     }
 }
 
-impl Standing {
+impl AccountState {
     pub fn of(account: &Account) -> Self {
         match account {
             Account { erase_at: Some(_), .. } => Self::Purging,
@@ -178,10 +179,10 @@ impl Standing {
 }
 
 impl Since {
-    /// Sums up the changes beyond `revision`, at which the account had `standing`.
-    pub fn revision(revision: u64, standing: Standing, changes: &[Change]) -> Self {
+    /// Sums up the changes beyond `revision`, at which the account had `state`.
+    pub fn revision(revision: u64, state: AccountState, changes: &[Change]) -> Self {
         let mut since = Self {
-            standing,
+            state,
             stale_secrets: false,
             stale_key: false,
             rekeyed: false,
@@ -197,13 +198,13 @@ impl Since {
             since.number_released |= change.event == Event::ReleaseNumber;
             since.stale_secrets |= gives_up_secrets(change.event);
             since.lost_entries |= change.event == Event::Update;
-            since.standing = match (change.event, since.standing) {
-                (Event::Erase, _) | (_, Standing::Erased) => Standing::Erased,
-                (Event::Purge, _) | (Event::Freeze, Standing::Purging) => Standing::Purging,
-                (Event::Freeze | Event::StopErasure, _) => Standing::Frozen,
-                (Event::Unfreeze | Event::Update, _) => Standing::Open,
-                (event, _) if rekeys(event) => Standing::Open,
-                (_, standing) => standing,
+            since.state = match (change.event, since.state) {
+                (Event::Erase, _) | (_, AccountState::Erased) => AccountState::Erased,
+                (Event::Purge, _) | (Event::Freeze, AccountState::Purging) => AccountState::Purging,
+                (Event::Freeze | Event::StopErasure, _) => AccountState::Frozen,
+                (Event::Unfreeze | Event::Update, _) => AccountState::Open,
+                (event, _) if rekeys(event) => AccountState::Open,
+                (_, state) => state,
             };
         }
         since
@@ -238,11 +239,11 @@ mod tests {
             let record = Record::new(event).account(ID).outcome(outcome);
             history.note(&Record { revision, time, address, ..record }, Timestamp(0));
         }
-        Since::revision(5, Standing::Open, &history.changes[&ID])
+        Since::revision(5, AccountState::Open, &history.changes[&ID])
     }
 
-    fn standing(records: &[(Event, Option<u64>, &'static str)]) -> Standing {
-        since(records).standing
+    fn state(records: &[(Event, Option<u64>, &'static str)]) -> AccountState {
+        since(records).state
     }
 
     #[test]
@@ -255,28 +256,28 @@ mod tests {
     #[test]
     fn an_erasure_that_never_happened_is_not_applied() {
         let erase = (Event::Erase, Some(6), "ok");
-        assert_eq!(standing(&[erase]), Standing::Erased);
-        assert_eq!(standing(&[erase, (Event::Erase, Some(6), "storage-full")]), Standing::Open);
-        assert_eq!(standing(&[erase, (Event::Lookup, None, "ok")]), Standing::Open);
-        assert_eq!(standing(&[erase, (Event::Update, Some(6), "ok")]), Standing::Open);
+        assert_eq!(state(&[erase]), AccountState::Erased);
+        assert_eq!(state(&[erase, (Event::Erase, Some(6), "storage-full")]), AccountState::Open);
+        assert_eq!(state(&[erase, (Event::Lookup, None, "ok")]), AccountState::Open);
+        assert_eq!(state(&[erase, (Event::Update, Some(6), "ok")]), AccountState::Open);
     }
 
     #[test]
     fn neither_a_fast_clock_nor_an_earlier_restore_hides_a_change() {
         let freeze_then_older_update =
             [(Event::Freeze, Some(7), "ok"), (Event::Update, Some(6), "ok")];
-        assert_eq!(standing(&freeze_then_older_update), Standing::Frozen);
+        assert_eq!(state(&freeze_then_older_update), AccountState::Frozen);
         let erased_in_an_older_store =
             [(Event::Restore, None, "ok"), (Event::Erase, Some(3), "ok")];
-        assert_eq!(standing(&erased_in_an_older_store), Standing::Erased);
+        assert_eq!(state(&erased_in_an_older_store), AccountState::Erased);
     }
 
     #[test]
     fn only_later_revisions_count_and_the_last_word_holds() {
         let purge = (Event::Purge, Some(6), "ok");
-        assert_eq!(standing(&[(Event::Purge, Some(5), "ok")]), Standing::Open);
-        assert_eq!(standing(&[purge, (Event::Freeze, Some(7), "ok")]), Standing::Purging);
-        assert_eq!(standing(&[purge, (Event::StopErasure, Some(7), "ok")]), Standing::Frozen);
-        assert_eq!(standing(&[purge, (Event::Unfreeze, Some(7), "ok")]), Standing::Open);
+        assert_eq!(state(&[(Event::Purge, Some(5), "ok")]), AccountState::Open);
+        assert_eq!(state(&[purge, (Event::Freeze, Some(7), "ok")]), AccountState::Purging);
+        assert_eq!(state(&[purge, (Event::StopErasure, Some(7), "ok")]), AccountState::Frozen);
+        assert_eq!(state(&[purge, (Event::Unfreeze, Some(7), "ok")]), AccountState::Open);
     }
 }

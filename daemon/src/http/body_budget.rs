@@ -7,38 +7,38 @@ use parking_lot::Mutex;
 
 use crate::service::{Refusal, Requester};
 
-/// All the room, in shares.
+/// The whole budget, in shares.
 const SHARES: usize = 8;
 
-pub(super) struct Room {
+pub(super) struct BodyBudget {
     /// In all, and by requester.
     taken: Mutex<(usize, HashMap<Requester, usize>)>,
     share: usize,
 }
 
 /// Given back on drop.
-pub(super) struct Lease {
-    room: Arc<Room>,
+pub(super) struct Reservation {
+    body_budget: Arc<BodyBudget>,
     requester: Requester,
     bytes: usize,
 }
 
-impl Room {
+impl BodyBudget {
     pub fn new(share: usize) -> Arc<Self> {
         Arc::new(Self { taken: Mutex::default(), share })
     }
 
-    /// A lease of nothing yet.
-    pub fn lease(self: &Arc<Self>, requester: Requester) -> Lease {
-        Lease { room: self.clone(), requester, bytes: 0 }
+    /// A reservation of nothing yet.
+    pub fn reserve(self: &Arc<Self>, requester: Requester) -> Reservation {
+        Reservation { body_budget: self.clone(), requester, bytes: 0 }
     }
 }
 
-impl Lease {
+impl Reservation {
     /// A requester within its share may overstep it once, so that no reply is too large to send.
     pub fn grow(&mut self, bytes: usize) -> Result<(), Refusal> {
-        let (total, by_requester) = &mut *self.room.taken.lock();
-        let share = self.room.share;
+        let (total, by_requester) = &mut *self.body_budget.taken.lock();
+        let share = self.body_budget.share;
         if *total >= SHARES * share
             || by_requester.get(&self.requester).is_some_and(|&own| own >= share)
         {
@@ -51,9 +51,9 @@ impl Lease {
     }
 }
 
-impl Drop for Lease {
+impl Drop for Reservation {
     fn drop(&mut self) {
-        let (total, by_requester) = &mut *self.room.taken.lock();
+        let (total, by_requester) = &mut *self.body_budget.taken.lock();
         *total -= self.bytes;
         match by_requester.get_mut(&self.requester) {
             Some(own) if *own > self.bytes => *own -= self.bytes,
@@ -68,15 +68,16 @@ mod tests {
 
     #[test]
     fn one_account_cannot_take_all_and_all_cannot_take_more() {
-        let room = Room::new(100);
+        let body_budget = BodyBudget::new(100);
         let take = |account: u8| {
-            let mut lease = room.lease(Requester::unsigned(crate::table::AccountId([account; 16])));
-            lease.grow(50).ok().map(|()| lease)
+            let mut reservation =
+                body_budget.reserve(Requester::unsigned(crate::table::AccountId([account; 16])));
+            reservation.grow(50).ok().map(|()| reservation)
         };
         let one: Vec<_> = (0..100).filter_map(|_| take(0)).collect();
         let others: Vec<_> = (1..100).filter_map(take).collect();
         assert_eq!((one.len(), others.len()), (2, 2 * SHARES - 2));
         drop((one, others));
-        assert_eq!(*room.taken.lock(), (0, HashMap::new()));
+        assert_eq!(*body_budget.taken.lock(), (0, HashMap::new()));
     }
 }

@@ -3,7 +3,7 @@
 use apgs_protocol::problem::Code;
 use serde::de::DeserializeOwned;
 
-use crate::service::Refusal;
+use super::Refusal;
 
 /// Parses a JSON object that nests at most `max_depth` deep. The error never quotes a value.
 pub fn parse<T: DeserializeOwned>(body: &[u8], max_depth: usize) -> Result<T, Refusal> {
