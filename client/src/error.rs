@@ -215,6 +215,10 @@ fn with_remedy(problem: &EntryProblem) -> String {
         EntryProblem::Attachment(attachment::Problem::Missing(..)) => {
             format!("{problem}; add --set to store one, or --history to see earlier ones")
         }
+        EntryProblem::Attachment(attachment::Problem::Inherited(..)) => format!(
+            "{problem}; give that name to change it, or use --set --exact to keep one for this \
+             site alone"
+        ),
         EntryProblem::Attachment(attachment::Problem::LeftBehind(..)) => {
             format!("{problem}; see `apgs reattach`")
         }
