@@ -3,6 +3,7 @@
 import { Failure } from "../failure.js";
 import { sameName } from "../name.js";
 import { askHost } from "./host.js";
+import { notePendingAmong } from "./pending-changes.js";
 import { chosen, unseenMatches } from "./recent.js";
 
 /** @typedef {import("./visit.js").Visit} Visit */
@@ -21,6 +22,7 @@ export async function logIn(visit) {
   const { page } = visit.forFilling;
   /** @type {Found} */
   const found = await askHost(purpose === "login" ? "login" : "matches", { page });
+  notePendingAmong(found.matches);
   const match = obviousMatch(visit, found.matches);
   // While a change is pending, only the user knows which password the site has.
   const isUnsure =
@@ -39,18 +41,29 @@ export async function logIn(visit) {
 }
 
 /**
- * The only match, the one that the page names, or the one chosen in an earlier step.
+ * The only match that the page's stated name allows, or the one chosen in an earlier step.
  * @param {Visit} visit
  * @param {Match[]} matches
  */
 export function obviousMatch(visit, matches) {
-  if (matches.length === 1) return matches[0];
+  const candidates = matchesForStatedName(visit, matches);
+  if (candidates.length === 1) return candidates[0];
   const form = visit.purpose === "code" ? undefined : visit.form();
-  const stated = form?.username.toLowerCase();
-  const named = matches.filter(({ entry }) => stated && entry.login.toLowerCase() === stated);
-  if (named.length === 1) return named[0];
-  if (form?.asksUsername && named.length === 0) return undefined;
-  return matches.find(({ entry }) => sameName(entry, chosen.get(visit.tabId)));
+  if (form?.asksUsername && !form.username) return undefined;
+  return candidates.find(({ entry }) => sameName(entry, chosen.get(visit.tabId)));
+}
+
+/**
+ * All of them if the page names no account. An entry without a login may be any account's.
+ * @param {Visit} visit
+ * @param {Match[]} matches
+ */
+export function matchesForStatedName(visit, matches) {
+  const stated = visit.purpose === "code" ? undefined : visit.form()?.username;
+  if (!stated) return matches;
+  const folded = (/** @type {string} */ name) => name.normalize().toLowerCase();
+  const named = matches.filter(({ entry }) => folded(entry.login) === folded(stated));
+  return named.length > 0 ? named : matches.filter(({ entry }) => !entry.login);
 }
 
 /**
@@ -63,10 +76,12 @@ export async function fillLogin(visit, entry) {
     return fillWith(visit, entry, (await askHost("password", { entry, ...request })).password);
   }
   // A first step needs no password, so the host is not asked for one. These are its checks.
+  // The questions come first, since `matches` may raise a dialog that closes the popup.
+  const { site } = await askHost("status", { page: request.page });
+  if (site?.questions.length && !request.confirmed) throw new Failure({ kind: "needs_confirming" });
   /** @type {Found} */
-  const { site, matches } = await askHost("matches", { page: request.page });
+  const { matches } = await askHost("matches", { page: request.page });
   if (!matches.some((it) => sameName(it.entry, entry))) throw new Failure({ kind: "other_site" });
-  if (site.questions.length && !request.confirmed) throw new Failure({ kind: "needs_confirming" });
   if (!entry.login) throw new Failure({ kind: "no_login" });
   return fillWith(visit, entry, undefined);
 }

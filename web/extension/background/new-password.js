@@ -1,10 +1,11 @@
 // Signing up and changing a password. The server has each password before the page sees it.
 
+import { Failure } from "../failure.js";
 import { sameName } from "../name.js";
 import { askHost } from "./host.js";
 import { fillWith } from "./login.js";
-import { chosen, created } from "./recent.js";
-import { markPendingChange } from "./toolbar.js";
+import { notePending } from "./pending-changes.js";
+import { chosen, created, missedChange } from "./recent.js";
 
 /** @typedef {import("./visit.js").Visit} Visit */
 /** @typedef {import("./host.js").Name} Name */
@@ -47,15 +48,19 @@ export async function signUp(visit, { again, ...wish }) {
  * @param {Visit} visit
  * @param {Wish & { change?: unknown }} wish
  * @param {boolean} servesPage false for an entry that was found by searching
- * @returns {Promise<{ change: unknown, filled: boolean }>}
+ * @returns {Promise<{ change: unknown, filled: boolean, missed: boolean }>} `missed` says that
+ *   there was a form, but that it did not take the new password
  */
 export async function changePassword(visit, wish, servesPage) {
   const form = servesPage ? visit.form("change", "signup") : undefined;
   const request = { ...wish, ...(form && { ...visit.forFilling, field: fieldOf(visit) }) };
   const made = await askHost(wish.change ? "change_again" : "change", request);
-  markPendingChange(true);
-  const filling = form && visit.fill(form, { current: made.old, new: made.new });
-  return { change: made.change, filled: filling ? await succeeds(filling) : false };
+  notePending(wish.entry, true);
+  const filled = !!form && (await succeeds(visit.fill(form, { current: made.old, new: made.new })));
+  const missed = !!form && !filled;
+  if (missed) missedChange.set(visit.tabId, wish.entry);
+  else missedChange.take(visit.tabId);
+  return { change: made.change, filled, missed };
 }
 
 /**
@@ -67,8 +72,10 @@ export async function changePassword(visit, wish, servesPage) {
 export async function fillChange(visit, entry, which) {
   const shown = await askHost("show_change", { entry, ...visit.forFilling });
   const form = visit.form("change", "signup");
-  if (which !== "both") await fillWith(visit, entry, shown[which]);
-  else if (form) await visit.fill(form, { current: shown.old, new: shown.new });
+  if (which !== "both") return fillWith(visit, entry, shown[which]);
+  if (!form) throw new Failure({ kind: "field_gone" });
+  await visit.fill(form, { current: shown.old, new: shown.new });
+  missedChange.take(visit.tabId);
 }
 
 /** @param {Visit} visit */

@@ -1,10 +1,18 @@
-// What the popup is told about its tab when it opens. It holds no password.
+// What the popup is told about its tab when it opens.
 
 import { dataOf } from "../failure.js";
 import { sameName } from "../name.js";
 import { askHost, unlocking } from "./host.js";
-import { obviousMatch } from "./login.js";
-import { chosen, created, unseenFailure, unseenMatches, unseenSearch } from "./recent.js";
+import { matchesForStatedName, obviousMatch } from "./login.js";
+import { notePendingAmong, pendingChanges } from "./pending-changes.js";
+import {
+  chosen,
+  created,
+  interrupted,
+  missedChange,
+  unseenFailure,
+  unseenMatches,
+} from "./recent.js";
 
 /** @typedef {import("./visit.js").Visit} Visit */
 /** @typedef {import("./host.js").Site} Site */
@@ -39,6 +47,7 @@ export async function overviewOf(visit) {
     if (!obstacle && site) {
       const isKnown = found && found.url === visit.page?.url;
       ({ matches } = isKnown ? found : await askHost("matches", { page: visit.page }));
+      if (!isKnown) notePendingAmong(matches);
       if (visit.purpose === "none") closedFrames = await closedFramesOf(visit);
     }
   } catch (error) {
@@ -46,6 +55,8 @@ export async function overviewOf(visit) {
   }
 
   const last = created.get(visit.tabId)?.entry;
+  const left = interrupted.take(visit.tabId);
+  const logsIn = visit.purpose === "login" || visit.purpose === "username";
   return {
     site,
     matches,
@@ -53,7 +64,11 @@ export async function overviewOf(visit) {
     closedFrames,
     failure,
     confirmsEachUse,
-    search: unseenSearch.take(visit.tabId) ?? null,
+    interrupted: left && left.url === visit.page?.url ? left.request : null,
+    pendingChanges,
+    missedChange: missedChange.get(visit.tabId) ?? null,
+    namesOtherAccount:
+      logsIn && matches.length > 0 && matchesForStatedName(visit, matches).length === 0,
     purpose: visit.purpose,
     loginForm: visit.formForLogin ?? null,
     newPasswordForm: visit.formForNewPassword ?? null,

@@ -7,18 +7,35 @@ import { askHost, unlock, unlocking, warnings } from "./host.js";
 import { fillCode, fillLogin, logIn } from "./login.js";
 import { changePassword, fillChange, propose, signUp } from "./new-password.js";
 import { overviewOf } from "./overview.js";
-import { unseenFailure, unseenMatches, unseenSearch } from "./recent.js";
+import { listPending, notePending } from "./pending-changes.js";
+import { interrupted, missedChange, unseenFailure, unseenMatches } from "./recent.js";
 import { expectPermission } from "./shortcut.js";
-import { askForAttention, clearAttention, markPendingChange } from "./toolbar.js";
+import { askForAttention, clearAttention } from "./toolbar.js";
 import { Visit } from "./visit.js";
 
 /** @typedef {import("./host.js").Name} Name */
 /** @typedef {import("./host.js").Match} Match */
 /** @typedef {import("./new-password.js").Wish} Wish */
 /** @typedef {ReturnType<typeof operationsOn>} Operations */
+/** @typedef {import("./overview.js").Overview} Overview */
+/** @typedef {import("./recent.js").Interrupted} Interrupted */
+/** @typedef {Omit<import("../channel.js").Reply, "id">} Reply */
 
 /** These raise no dialog as a rule, so a popup that closes during one was closed by its user. */
-const LOOKUPS = ["overview", "search", "pending", "propose", "awaitUnlock"];
+const LOOKUPS = ["overview", "search", "pending", "propose", "awaitUnlock", "changeToken"];
+
+/**
+ * The replies that lead to another screen. popup/resume.js opens it in the next popup.
+ * @type {Record<Interrupted["name"], (reply: Reply) => boolean>}
+ */
+const LEADS_ON = {
+  search: ({ error }) => !error,
+  changeToken: ({ error }) => !error,
+  keep: ({ error }) => error?.kind === "exists",
+  signUp: ({ ok }) => ok?.filled === false,
+  change: ({ ok, error }) => ok?.filled === false || error?.kind === "needs_accepting",
+  copy: ({ ok }) => ok?.text !== undefined,
+};
 
 /**
  * @param {chrome.runtime.Port} port
@@ -29,12 +46,13 @@ export function servePopup(port, tabId) {
   /** @type {Promise<unknown>[]} */
   const requests = [];
   let isOpen = true;
-  let confirmsEachUse = false;
+  /** @type {Overview | undefined} */
+  let overview;
   clearAttention(tabId);
 
   /** @param {{ id: number, name: keyof Operations, args: any[] }} request */
   async function serve({ id, name, args }) {
-    /** @type {Omit<import("../channel.js").Reply, "id">} */
+    /** @type {Reply} */
     let reply;
     try {
       const operation = /** @type {Function} */ (operationsOn(await visiting)[name]);
@@ -42,12 +60,13 @@ export function servePopup(port, tabId) {
     } catch (error) {
       reply = { error: dataOf(error) };
     }
-    if (name === "overview") confirmsEachUse = reply.ok?.confirmsEachUse;
+    if (name === "overview") overview = reply.ok;
     if (isOpen) {
       port.postMessage({ id, ...reply, warnings: [...warnings.values()] });
       warnings.clear();
-    } else if (confirmsEachUse || !LOOKUPS.includes(name)) {
-      if (leaveForNextPopup(await visiting, name, reply)) await askForAttention(tabId);
+    } else if (overview?.confirmsEachUse || !LOOKUPS.includes(name)) {
+      const isNeeded = leaveForNextPopup(await visiting, overview, { name, args }, reply);
+      if (isNeeded) await askForAttention(tabId);
     }
   }
 
@@ -62,20 +81,31 @@ export function servePopup(port, tabId) {
 /**
  * Keeps what a closed popup could not be told.
  * @param {Visit} visit
- * @param {keyof Operations} name
- * @param {Omit<import("../channel.js").Reply, "id">} reply
+ * @param {Overview | undefined} overview
+ * @param {{ name: keyof Operations, args: any[] }} request
+ * @param {Reply} reply
  * @returns {boolean} whether the user needs the popup again
  */
-function leaveForNextPopup({ tabId, page }, name, { ok, error }) {
+function leaveForNextPopup({ tabId, page }, overview, { name, args }, reply) {
+  const { ok, error } = reply;
+  const url = page?.url;
   const kind = (error ?? ok?.obstacle)?.kind;
   if (kind === "cancelled" || kind === "declined") return false;
+
+  const resumable = /** @type {Interrupted["name"]} */ (name);
+  const leadsOn = name in LEADS_ON && LEADS_ON[resumable](reply);
+  // An overview that nobody saw passes on what was left for it.
+  const request = leadsOn ? { name: resumable, args, ...reply } : ok?.interrupted;
+  if (request) interrupted.set(tabId, { url, request });
+  // Asking for the page's entries again would raise another dialog.
+  if (overview && (leadsOn || (name === "overview" && !kind))) {
+    unseenMatches.set(tabId, { url, matches: overview.matches });
+  }
+  if (leadsOn) return true;
+
   const failure = error ?? ok?.obstacle ?? ok?.failure;
   if (failure) unseenFailure.set(tabId, failure);
-  if (name === "overview" && !kind)
-    unseenMatches.set(tabId, { url: page?.url, matches: ok.matches });
-  if (name === "search" && !kind) unseenSearch.set(tabId, ok);
-  const isUnfinished = name === "overview" || name === "search" || ok?.filled === false;
-  return isUnfinished || Boolean(failure) || warnings.size > 0;
+  return name === "overview" || ok?.filled === false || Boolean(failure) || warnings.size > 0;
 }
 
 /** @param {Visit} visit */
@@ -91,9 +121,12 @@ function operationsOn(visit) {
     lock: async () => void (await askHost("lock")),
 
     confirm: async () => void (visit.confirmed = true),
-    expectPermission: async () => expectPermission(visit.tabId),
+    expectPermission: async () => expectPermission(visit),
 
-    logIn: async () => ({ filled: await logIn(visit) }),
+    async logInWithFrame() {
+      const next = await visit.lookAgain();
+      return { filled: await logIn(next).finally(() => next.end()) };
+    },
     fillLogin: (/** @type {Name} */ entry) => fillLogin(visit, entry),
     fillCode: (/** @type {Name} */ entry) => fillCode(visit, entry),
 
@@ -111,7 +144,8 @@ function operationsOn(visit) {
      */
     async conclude(step, entry, change) {
       await askHost(step, { entry, change });
-      markPendingChange(false);
+      notePending(entry, false);
+      missedChange.take(visit.tabId);
     },
 
     /**
@@ -137,14 +171,15 @@ function operationsOn(visit) {
     /** @type {(text: string) => Promise<{ text: string, matches: Match[], total: number }>} */
     search: async (text) => ({ text, ...(await askHost("search", { text })) }),
 
-    /** @returns {Promise<Match[]>} */
-    async pending() {
-      const { matches } = await askHost("pending");
-      markPendingChange(matches.length > 0);
-      return matches;
-    },
+    pending: listPending,
 
-    copy,
+    /** @type {typeof copy} */
+    async copy(entry, what) {
+      const result = await copy(entry, what);
+      // The user now puts it into the form.
+      if (what === "new_password") missedChange.take(visit.tabId);
+      return result;
+    },
     /** @type {(entry: Name) => Promise<{ code: string, seconds_left: number }>} */
     code: (entry) => askHost("code", { entry }),
     /** @type {(entry: Name) => Promise<string>} */

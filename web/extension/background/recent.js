@@ -1,7 +1,15 @@
-// What the user did a moment ago. It holds names and no secret, and is never stored.
+// What the user did a moment ago. It is never stored.
 
 /** @typedef {import("./host.js").Name} Name */
 /** @typedef {import("./host.js").Match} Match */
+
+/**
+ * @typedef {object} Interrupted
+ * @property {"search" | "keep" | "signUp" | "change" | "changeToken" | "copy"} name
+ * @property {any[]} args
+ * @property {any} [ok]
+ * @property {import("../failure.js").FailureData} [error]
+ */
 
 const MINUTE_MS = 60_000;
 
@@ -10,7 +18,7 @@ const MINUTE_MS = 60_000;
  * @template T
  */
 class ByTab {
-  /** @type {Map<number, { value: T, until: number }>} */
+  /** @type {Map<number, { value: T, until: number, timer: number }>} */
   #values = new Map();
   #lifetime;
 
@@ -24,7 +32,10 @@ class ByTab {
    * @param {T} value
    */
   set(tabId, value) {
-    this.#values.set(tabId, { value, until: Date.now() + this.#lifetime });
+    this.take(tabId);
+    // The timer frees the value. It stands still while the computer sleeps, so the clock decides.
+    const timer = setTimeout(() => this.#values.delete(tabId), this.#lifetime);
+    this.#values.set(tabId, { value, until: Date.now() + this.#lifetime, timer });
   }
 
   /** @param {number} tabId */
@@ -36,6 +47,7 @@ class ByTab {
   /** @param {number} tabId */
   take(tabId) {
     const value = this.get(tabId);
+    clearTimeout(this.#values.get(tabId)?.timer);
     this.#values.delete(tabId);
     return value;
   }
@@ -54,6 +66,12 @@ export const chosen = new ByTab(10);
 export const created = new ByTab(10);
 
 /**
+ * A pending change whose new password did not get into the page's form.
+ * @type {ByTab<Name>}
+ */
+export const missedChange = new ByTab(10);
+
+/**
  * A failure that came while the popup was closed.
  * @type {ByTab<import("../failure.js").FailureData>}
  */
@@ -67,7 +85,8 @@ export const unseenFailure = new ByTab(10);
 export const unseenMatches = new ByTab(0.5);
 
 /**
- * The same for a search, whose dialog has closed the popup.
- * @type {ByTab<{ text: string, matches: Match[], total: number }>}
+ * A request whose reply came after the popup had closed, for the next popup to go on from. Only
+ * this can hold a secret: one that was typed in the popup, or that the popup has to copy.
+ * @type {ByTab<{ url: string | undefined, request: Interrupted }>}
  */
-export const unseenSearch = new ByTab(0.5);
+export const interrupted = new ByTab(2);

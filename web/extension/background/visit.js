@@ -18,6 +18,7 @@ export class Visit {
   /** Whether the user has answered the questions about this page. */
   confirmed = false;
   #documents;
+  #holders = 1;
   /** @type {PageDocument | undefined} */
   #target;
 
@@ -129,7 +130,26 @@ export class Visit {
     return this.#send({ ask: "read", form: this.#indexOf(form) });
   }
 
+  /**
+   * A new visit to the same page, for when the extension has been let into another frame. A page
+   * that has taken this one's place has had no gesture, and gets no visit.
+   */
+  async lookAgain() {
+    const next = await Visit.begin(await chrome.tabs.get(this.tabId));
+    // If the top document answers after the new visit has begun, that visit has found it too.
+    const top = this.#documents.find((it) => it.isTop);
+    if (await top?.channel.ask({ ask: "ping" }).catch(() => false)) return next;
+    next.end();
+    throw new Failure({ kind: "page_changed" });
+  }
+
+  /** Keeps the documents' ports open until one more call of `end`. */
+  hold() {
+    this.#holders++;
+  }
+
   end() {
+    if (--this.#holders > 0) return;
     for (const { channel } of this.#documents) channel.close();
   }
 

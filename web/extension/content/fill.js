@@ -12,13 +12,21 @@ import { isUsable } from "./description.js";
  * @property {string} [new] for the boxes of a new password
  */
 
+/** How long a page may take to open the boxes of a new password, once the old one is in. */
+const OPENING_MS = 1000;
+/** A page that draws on its next frame has done so by then. */
+const SETTLING_MS = 50;
+/** A new password and its repeats. A page that keeps making boxes gets no more. */
+const MOST_NEW_FILLS = 6;
+
 /**
  * @param {Form} described
  * @param {Values} values
- * @returns {boolean} false if a box for a password has gone or is hidden now
+ * @returns {Promise<boolean>} false if a box for a password has gone or is hidden now, or if a new
+ *   password is not in its boxes
  */
-export function fillForm(described, values) {
-  const { username } = values;
+export async function fillForm(described, values) {
+  const { username, current } = values;
   let form = redrawn(described);
   const [name] = form.username;
   const isLogin = form.kind === "login" || form.kind === "username";
@@ -27,18 +35,38 @@ export function fillForm(described, values) {
   const named = Boolean(username && name && isFree && put(name, username));
   if (form.kind === "username") return named;
 
-  let filled = false;
-  for (const role of /** @type {const} */ (["current", "new"])) {
-    const password = values[role];
-    if (password === undefined) continue;
-    for (let index = 0; index < described[role].length; index++) {
+  if (current !== undefined) {
+    for (let index = 0; index < described.current.length; index++) {
       form = redrawn(form);
-      const box = form[role][index];
-      if (!box || !put(box, password)) return false;
-      filled = true;
+      const box = form.current[index];
+      if (!box || !put(box, current)) return false;
     }
   }
-  return filled;
+  if (values.new !== undefined) return fillNew(form, values.new);
+  return current !== undefined && described.current.length > 0;
+}
+
+/**
+ * A page may open each box only when the one before it is filled, so this looks again after each.
+ * It may also cut or clear what it is given, so only what stays in the boxes counts.
+ * @param {Form} form
+ * @param {string} password
+ */
+async function fillNew(form, password) {
+  const deadline = performance.now() + OPENING_MS;
+  let known = form.new.length;
+  for (let fills = 0; fills <= MOST_NEW_FILLS; ) {
+    form = detectedAgain(form);
+    known = Math.max(known, form.new.length);
+    const box = form.new.find((it) => it.value !== password);
+    if (box) {
+      if (!put(box, password)) return false;
+      fills++;
+    } else if (known > 0 && form.new.length === known) return true;
+    else if (performance.now() > deadline) return false;
+    await new Promise((resolve) => setTimeout(resolve, SETTLING_MS));
+  }
+  return false;
 }
 
 /**
@@ -55,8 +83,24 @@ export function fillCode(boxes, code) {
  * @param {Form} form
  */
 function redrawn(form) {
-  if ([...form.username, ...form.current, ...form.new].every((it) => it.isConnected)) return form;
-  return findForms(document, isUsable).find((it) => it.kind === form.kind) ?? form;
+  return inputsOf(form).every((it) => it.isConnected) ? form : detectedAgain(form);
+}
+
+/**
+ * The form as it is now, with the boxes that have become usable.
+ * @param {Form} form
+ */
+function detectedAgain(form) {
+  const inputs = inputsOf(form);
+  const forms = findForms(document, isUsable);
+  const same = forms.find((it) => inputsOf(it).some((input) => inputs.includes(input)));
+  const isReplaced = !inputs.some((it) => it.isConnected && !it.disabled);
+  return same ?? forms.find((it) => isReplaced && it.kind === form.kind) ?? form;
+}
+
+/** @param {Form} form */
+function inputsOf(form) {
+  return [...form.username, ...form.current, ...form.new];
 }
 
 /**

@@ -8,6 +8,7 @@ import { fillCode, fillForm } from "./fill.js";
 
 /**
  * @typedef {{ ask: "describe" }
+ *   | { ask: "ping" }
  *   | { ask: "fill", form: number, values: import("./fill.js").Values }
  *   | { ask: "fillCode", code: string }
  *   | { ask: "read", form: number }} Request
@@ -17,9 +18,9 @@ import { fillCode, fillForm } from "./fill.js";
 let fields;
 
 const port = chrome.runtime.connect({ name: "document" });
-port.onMessage.addListener((/** @type {Request & { id: number }} */ request) => {
+port.onMessage.addListener(async (/** @type {Request & { id: number }} */ request) => {
   try {
-    port.postMessage({ id: request.id, ok: answer(request) });
+    port.postMessage({ id: request.id, ok: await answer(request) });
   } catch {
     // A page that breaks this script gets nothing, and holds no other frame up.
     port.disconnect();
@@ -36,6 +37,7 @@ port.onDisconnect.addListener(() => {
 
 /** @param {Request} request */
 function answer(request) {
+  if (request.ask === "ping") return true;
   if (request.ask === "describe") {
     const found = examine();
     // Forms are named by their index in the first description.

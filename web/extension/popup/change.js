@@ -1,10 +1,11 @@
 // Changing a password. The server holds both until the user says which one the site has.
 
+import { sameName } from "../name.js";
 import { say } from "../words.js";
 import { attempt, popup } from "./attempt.js";
 import { call } from "./background.js";
 import { copying } from "./clipboard.js";
-import { button, element, form, menu, menuItem, nameOf } from "./elements.js";
+import { button, element, form, headline, menu, menuItem, nameOf } from "./elements.js";
 import { servesPage } from "./page.js";
 import { RuleControls } from "./rules.js";
 import { announce, finish, open, openAlone } from "./screens.js";
@@ -26,10 +27,12 @@ export function changeAtOnce(entry) {
  * @param {Name} entry
  * @param {unknown} [refused] the token of a pending change whose password the site refused
  * @param {import("../background/host.js").Plan} [plan]
+ * @param {import("../background/host.js").Tighter} [tighter] what the plan was made with
  * @returns {Screen}
  */
-export function changeScreen(entry, refused, plan) {
+export function changeScreen(entry, refused, plan, tighter) {
   const rules = new RuleControls(say(refused ? "makeAnother" : "beginChange"), Boolean(refused));
+  if (tighter) rules.tighter = tighter;
   rules.show(plan);
   rules.submit.autofocus = !plan;
   // What was accepted was another plan.
@@ -49,15 +52,48 @@ export function changeScreen(entry, refused, plan) {
   };
 }
 
-/** @param {import("../background/host.js").Match} match */
+/** @param {{ entry: Name, change?: unknown }} pending */
 export async function openPending({ entry, change }) {
-  open(pendingScreen(entry, change ?? (await call("changeToken", entry)), "pendingLead"));
+  const isMissed = sameName(entry, popup.overview.missedChange);
+  const token = change ?? (await call("changeToken", entry));
+  open(pendingScreen(entry, token, isMissed ? "pendingMissed" : "pendingLead"));
+}
+
+/**
+ * What follows the beginning of a change.
+ * @param {Name} entry
+ * @param {Awaited<ReturnType<import("./background.js").Operations["change"]>>} result
+ */
+export function begunScreen(entry, { change, filled, missed }) {
+  if (missed) return missedScreen(entry, change);
+  return pendingScreen(entry, change, filled ? "pendingFilled" : "pendingUnfilled");
 }
 
 /** @param {Parameters<import("./background.js").Operations["change"]>[0]} wish */
 async function begin(wish) {
-  const { change, filled } = await call("change", wish, servesPage(wish.entry));
-  openAlone(pendingScreen(wish.entry, change, filled ? "pendingFilled" : "pendingUnfilled"));
+  openAlone(begunScreen(wish.entry, await call("change", wish, servesPage(wish.entry))));
+}
+
+/**
+ * The site can't have the new password yet, so this does not ask whether it has.
+ * @param {Name} entry
+ * @param {unknown} change
+ * @returns {Screen}
+ */
+function missedScreen(entry, change) {
+  return {
+    name: "missed",
+    title: say("pendingTitle"),
+    body: [
+      headline("warning", say("missedTitle"), say("missedLead")),
+      nameOf(entry),
+      menu(
+        menuItem("fill", say("fill_both"), filling(entry, "both")),
+        menuItem("copy", say("copy_new"), copying(entry, "new_password")),
+        menuItem("back", say("dropChange"), concluding("abort", entry, change)),
+      ),
+    ],
+  };
 }
 
 /**
@@ -68,12 +104,7 @@ async function begin(wish) {
  * @returns {Screen}
  */
 function pendingScreen(entry, change, lead) {
-  const conclude = (/** @type {"commit" | "abort"} */ step) =>
-    attempt(async () => {
-      await call("conclude", step, entry, change);
-      await popup.restart();
-      announce(say(step === "commit" ? "committed" : "aborted"));
-    });
+  const look = lead === "pendingMissed" ? "problem" : "notice";
   const question = element(
     "h2",
     { tabindex: -1, "aria-describedby": "lead" },
@@ -84,12 +115,12 @@ function pendingScreen(entry, change, lead) {
     title: say("pendingTitle"),
     body: [
       nameOf(entry),
-      element("p", { id: "lead", class: "notice" }, say(lead)),
+      element("p", { id: "lead", class: look }, say(lead)),
       question,
       menu(
-        menuItem("done", say("commit"), conclude("commit")),
+        menuItem("done", say("commit"), concluding("commit", entry, change)),
         menuItem("change", say("tighten"), () => open(changeScreen(entry, change))),
-        menuItem("back", say("abort"), conclude("abort")),
+        menuItem("back", say("abort"), concluding("abort", entry, change)),
       ),
       element("div", { class: "small-actions" }, ...pendingTools(entry)),
     ],
@@ -100,13 +131,30 @@ function pendingScreen(entry, change, lead) {
 function pendingTools(entry) {
   const kind = servesPage(entry) ? popup.overview.newPasswordForm?.kind : undefined;
   const fill = (/** @type {"both" | "old" | "new"} */ which) =>
-    button(
-      {},
-      attempt(() => call("fillChange", entry, which).then(finish)),
-      say(`fill_${which}`),
-    );
+    button({}, filling(entry, which), say(`fill_${which}`));
   const copy = (/** @type {"old" | "new"} */ which) =>
     button({}, copying(entry, which === "old" ? "password" : "new_password"), say(`copy_${which}`));
   const fills = kind === "login" ? [fill("old"), fill("new")] : kind ? [fill("both")] : [];
   return [copy("old"), copy("new"), ...fills];
+}
+
+/**
+ * @param {Name} entry
+ * @param {"both" | "old" | "new"} which
+ */
+function filling(entry, which) {
+  return attempt(() => call("fillChange", entry, which).then(finish));
+}
+
+/**
+ * @param {"commit" | "abort"} step
+ * @param {Name} entry
+ * @param {unknown} change
+ */
+function concluding(step, entry, change) {
+  return attempt(async () => {
+    await call("conclude", step, entry, change);
+    await popup.restart();
+    announce(say(step === "commit" ? "committed" : "aborted"));
+  });
 }

@@ -51,29 +51,29 @@ function pageParts() {
   ];
 }
 
-/** Changes that wait at other sites. They come a moment later, so they go below the rest. */
+/** Changes that wait at other sites. More may come a moment later, so they go below the rest. */
 function pendingElsewhere() {
-  const list = element("div", { class: "card menu pending-elsewhere", hidden: true });
-  if (popup.overview.confirmsEachUse) return null;
-  call("pending").then(
-    (all) => {
-      const here = popup.overview.matches;
-      const others = all.filter((it) => !here.some(({ entry }) => sameName(entry, it.entry)));
-      for (const match of others.slice(0, 3)) {
-        const label = say("pendingElsewhere", match.entry.site);
-        list.append(
-          menuItem(
-            "clock",
-            label,
-            attempt(() => openPending(match)),
-          ),
-        );
-        list.hidden = false;
-      }
-    },
+  const { matches, pendingChanges, purpose, closedFrames, confirmsEachUse } = popup.overview;
+  const list = element("div", { class: "card menu pending-elsewhere" });
+  /** @param {import("../background/host.js").Name[]} all */
+  function show(all) {
+    const others = all.filter((it) => !matches.some(({ entry }) => sameName(entry, it)));
+    const items = others.slice(0, 3).map((entry) => {
+      const press = attempt(() => openPending({ entry }));
+      return menuItem("clock", say("pendingElsewhere", entry.site), press);
+    });
+    // Drawing the same lines again would take the focus from one.
+    if (items.map((it) => it.textContent).join("") !== list.textContent) {
+      list.replaceChildren(...items);
+    }
+    list.hidden = items.length === 0;
+  }
+  show(pendingChanges);
+  // Looking for more lists the whole account, and a fill would have to wait for that.
+  if (purpose === "none" && closedFrames.length === 0 && !confirmsEachUse) {
     // Whatever is wrong will be said when the user asks for something.
-    () => {},
-  );
+    call("pending").then(show, () => {});
+  }
   return list;
 }
 

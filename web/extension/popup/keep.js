@@ -34,7 +34,7 @@ export function keepScreen() {
  * @param {string | null} typed
  * @returns {Screen}
  */
-function replaceScreen(entry, typed) {
+export function replaceScreen(entry, typed) {
   const replace = attempt(() => keep(entry, typed, true));
   return {
     name: "replace",

@@ -9,6 +9,7 @@ import { openPending } from "./change.js";
 import { homeScreen } from "./home.js";
 import { onKey } from "./keyboard.js";
 import { obstacleScreen } from "./obstacle.js";
+import { resume } from "./resume.js";
 import { openAlone, showFailure, showWarning } from "./screens.js";
 
 document.documentElement.lang = language;
@@ -25,7 +26,7 @@ async function start(earlier) {
   } catch (error) {
     return openAlone(obstacleScreen(dataOf(error)));
   }
-  const { matches, purpose, likeliest } = popup.overview;
+  const { matches, purpose, likeliest, interrupted } = popup.overview;
   const failure = earlier ?? popup.overview.failure;
   // The agent locks when it hears of these, and "locked" would hide the cause.
   const isCause = failure?.kind === "frozen" || failure?.kind === "no_account";
@@ -35,9 +36,9 @@ async function start(earlier) {
   const meant = matches.find(({ entry }) => sameName(entry, likeliest));
   const isOtherLogin = meant && !meant.pending && purpose === "login";
   const pending = meant?.pending ? meant : matches.find((it) => it.pending);
-  if (!obstacle && pending && !isOtherLogin && purpose !== "username" && purpose !== "code") {
-    await openPending(pending);
-  }
+  const asksAboutChange = pending && !isOtherLogin && purpose !== "username" && purpose !== "code";
+  if (!obstacle && interrupted) await resume(interrupted);
+  else if (!obstacle && asksAboutChange) await openPending(pending);
   const shown = failure ?? (obstacle?.kind === "wrong_passphrase" ? obstacle : null);
   const isSaid = shown?.kind === obstacle?.kind && shown?.kind !== "wrong_passphrase";
   if (shown && !isSaid && shown.kind !== "locked") showFailure(shown);

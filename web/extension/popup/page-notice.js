@@ -1,12 +1,13 @@
-// Says why there is nothing to fill on this page, and offers the way into a frame.
+// Says why nothing was filled in this page, and offers the way into a frame.
 
 import { say } from "../words.js";
 import { goOn, popup } from "./attempt.js";
-import { call, disconnect } from "./background.js";
+import { call } from "./background.js";
 import { button, element } from "./elements.js";
 
 export function pageNotice() {
-  const { purpose, closedFrames, hasSandbox } = popup.overview;
+  const { purpose, closedFrames, hasSandbox, namesOtherAccount } = popup.overview;
+  if (namesOtherAccount) return element("p", { class: "notice" }, say("otherAccount"));
   if (purpose !== "none") return null;
   // Most frames from other sites are advertisements, so Enter must not land on one.
   const offers = closedFrames.map(({ pattern, hostname, isForeign }, index) => {
@@ -33,7 +34,5 @@ async function allow(pattern) {
   const closing = isFirefox ? setTimeout(() => window.close(), 500) : undefined;
   const isAllowed = await chrome.permissions.request({ origins: [pattern] });
   clearTimeout(closing);
-  if (!isAllowed) return;
-  disconnect();
-  await goOn(call("logIn"));
+  if (isAllowed) await goOn(call("logInWithFrame"));
 }

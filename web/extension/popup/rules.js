@@ -62,6 +62,12 @@ export class RuleControls {
     };
   }
 
+  set tighter({ length, exclude = "", no_symbols: noSymbols = false }) {
+    this.#length.value = String(length ?? "");
+    this.#exclude.value = exclude;
+    this.#noSymbols.checked = noSymbols;
+  }
+
   /** @param {Plan | undefined} plan */
   show(plan) {
     this.accept = plan?.concerns ?? [];

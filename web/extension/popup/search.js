@@ -13,7 +13,9 @@ import { showFailure } from "./screens.js";
  * @param {HTMLElement} results
  */
 export function searchBox(forPage, results) {
-  const { site, matches, purpose, closedFrames, confirmsEachUse, search: earlier } = popup.overview;
+  const { site, matches, purpose, closedFrames, confirmsEachUse, interrupted } = popup.overview;
+  /** @type {Awaited<ReturnType<import("./background.js").Operations["search"]>> | null} */
+  const earlier = interrupted?.name === "search" ? interrupted.ok : null;
   const label = say(confirmsEachUse ? "searchOnEnter" : "search");
   const hasBetter = matches.length > 0 || purpose === "signup" || closedFrames.length > 0;
   const box = input({ id: "search", type: "search", placeholder: label, "aria-label": label });

@@ -61,7 +61,7 @@ function creationForm(rules, readName, again, fields) {
  * @param {boolean} filled
  * @returns {Screen}
  */
-function createdScreen(entry, filled) {
+export function createdScreen(entry, filled) {
   return {
     name: "created",
     title: entry.site,
