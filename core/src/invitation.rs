@@ -6,7 +6,7 @@ use apgs_protocol::invitation::{
 };
 use apgs_protocol::message::CodeSent;
 use apgs_protocol::problem::Code;
-use data_encoding::BASE64;
+use base64_simd::STANDARD as BASE64;
 
 use crate::error::Error;
 use crate::server::Server;
@@ -76,7 +76,7 @@ impl Invitation {
         let mut pem = String::new();
         for certificate in &self.text.certificates {
             pem += "-----BEGIN CERTIFICATE-----\n";
-            pem.extend(certificate.chunks(48).map(|line| BASE64.encode(line) + "\n"));
+            pem.extend(certificate.chunks(48).map(|line| BASE64.encode_to_string(line) + "\n"));
             pem += "-----END CERTIFICATE-----\n";
         }
         (!pem.is_empty()).then_some(pem)

@@ -1,10 +1,11 @@
 //! A server's routes: challenges, sealed replies, and the requests that need no card.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use apgs_protocol::auth::{Binding, Challenge, Credentials, Operation, RECOVERY_HEADER};
 use apgs_protocol::bytes;
 use apgs_protocol::derivation::{CardId, Identity, Passphrase};
+use apgs_protocol::extended::{NEXT_CHALLENGE, SealedWithChallenge};
 use apgs_protocol::message::{
     CHALLENGE_PATH, ChallengeReply, ChosenQuestion, CodeSent, CodeVerified, NoArguments, Purge,
     Purged, Recover, SEND_CODE_PATH, SendCode, Unfreeze, Unfrozen, VERIFY_CODE_PATH, VerifyCode,
@@ -25,6 +26,9 @@ const SMALL_REPLY: u64 = 64 << 10;
 /// The largest account, in base64 twice over.
 const BULK_REPLY: u64 = 64 << 20;
 const STALE_RETRIES: usize = 4;
+/// A reply's challenge is for the next step of the same task. Later it might be stale, which would
+/// waste a whole request.
+const NEXT_CHALLENGE_SECONDS: u64 = 3;
 
 /// An APGS server. Clones share their connections.
 #[derive(Clone)]
@@ -32,12 +36,14 @@ pub struct Server {
     url: ServerUrl,
     transport: Arc<dyn Transport>,
     runtime: Arc<dyn Runtime>,
+    /// The challenge in the last reply, and when that came.
+    next_challenge: Arc<Mutex<Option<(Challenge, u64)>>>,
 }
 
 impl Server {
     /// The server at `url`, which `transport` reaches. Whatever uses it waits through `runtime`.
     pub fn new(url: ServerUrl, transport: Arc<dyn Transport>, runtime: Arc<dyn Runtime>) -> Self {
-        Self { url, transport, runtime }
+        Self { url, transport, runtime, next_challenge: Arc::default() }
     }
 
     /// Its URL, without a closing slash.
@@ -167,7 +173,10 @@ impl Server {
             let authorization = Zeroizing::new(credentials.to_header());
             let response = self.send_bound(binding, Some(&authorization), key, &body)?;
             if response.status == 200 {
-                let SealedReply { sealed } = parse(&response)?;
+                let SealedWithChallenge { sealed, challenge } = parse(&response)?;
+                if let Ok(mut next) = self.next_challenge.lock() {
+                    *next = challenge.map(|it| (it, self.runtime.seconds_since_1970()));
+                }
                 return unseal(identity, binding, &sealed, Ok);
             }
             let problem = problem(&response)?;
@@ -204,12 +213,19 @@ impl Server {
     ) -> Result<T, Error> {
         let mut retries = 0..STALE_RETRIES;
         loop {
-            let result = attempt(prefetched.take().map_or_else(|| self.challenge(), Ok)?);
+            let at_hand = prefetched.take().or_else(|| self.take_next_challenge());
+            let result = attempt(at_hand.map_or_else(|| self.challenge(), Ok)?);
             let stale = result.as_ref().err().and_then(Error::code) == Some(Code::StaleChallenge);
             if !stale || retries.next().is_none() {
                 return result;
             }
         }
+    }
+
+    fn take_next_challenge(&self) -> Option<Challenge> {
+        let (challenge, came) = self.next_challenge.lock().ok()?.take()?;
+        let age = self.runtime.seconds_since_1970().abs_diff(came);
+        (age <= NEXT_CHALLENGE_SECONDS).then_some(challenge)
     }
 
     fn send_bound(
@@ -220,7 +236,11 @@ impl Server {
         body: &[u8],
     ) -> Result<Response, Error> {
         let signature = key.map(|key| bytes::encode(&key.sign(binding)));
-        let headers = [("authorization", authorization), (RECOVERY_HEADER, signature.as_deref())];
+        let headers = [
+            ("authorization", authorization),
+            (RECOVERY_HEADER, signature.as_deref()),
+            (NEXT_CHALLENGE.0, authorization.and(Some(NEXT_CHALLENGE.1))),
+        ];
         let headers: Vec<_> =
             headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
         let limit = match binding.operation() {

@@ -20,6 +20,7 @@ use std::time::Duration;
 
 use apgs_protocol::auth::{Challenge, Operation};
 use apgs_protocol::derivation::{CardId, CardSecret, Identity, Passphrase};
+use apgs_protocol::entry::Entry;
 use apgs_protocol::extended::WithAlerts;
 use apgs_protocol::problem::Code;
 use apgs_protocol::recovery::RecoveryKey;
@@ -72,6 +73,8 @@ pub struct Session {
     latest_restore: Option<Restoration>,
     /// The revision in the first reply of the current attempt, which its write names.
     read_at: Option<u64>,
+    /// The entry that the very last request gave to [`Session::find_to_change`].
+    just_found: Option<Entry>,
     /// Whether the current operation has sent a write.
     wrote: bool,
     rollback_told: bool,
@@ -182,6 +185,7 @@ impl Session {
             latest: settings.revision,
             latest_restore: settings.restored,
             read_at: None,
+            just_found: None,
             wrote: false,
             rollback_told: false,
             rollback_suspected: false,
@@ -222,12 +226,12 @@ impl Session {
         operation: Operation,
         arguments: &impl Serialize,
     ) -> Result<T, Error> {
-        self.call_as(&self.identity.clone(), operation, arguments)
+        self.call_with_identity(&self.identity.clone(), operation, arguments)
     }
 
     /// Runs a request that holds nothing sealed, moving on to an interrupted `rekey`'s secret if
     /// the server no longer knows the old one.
-    fn ask<A: Serialize, T: DeserializeOwned>(
+    fn call_following_rekey<A: Serialize, T: DeserializeOwned>(
         &mut self,
         operation: Operation,
         arguments: impl Fn(&Identity) -> A,
@@ -264,7 +268,7 @@ impl Session {
         }
     }
 
-    fn call_as<T: DeserializeOwned>(
+    fn call_with_identity<T: DeserializeOwned>(
         &mut self,
         identity: &Identity,
         operation: Operation,
@@ -279,6 +283,7 @@ impl Session {
                 | Operation::Freeze
         );
         let key = self.recovery_key.as_ref().filter(|_| signed);
+        self.just_found = None;
         self.wrote |= operation.is_signed();
         let reply =
             self.server.call(identity, key, self.prefetched.take(), operation, arguments)?;

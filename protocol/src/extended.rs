@@ -6,6 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::auth::Challenge;
 use crate::bytes::Blob;
 use crate::derivation::SiteTag;
 use crate::entry::{EntryId, SealedEntry};
@@ -18,6 +19,19 @@ pub const MAX_CHANGED_BLOB_LEN: usize = 20 * 1024;
 
 /// The largest blob in a re-key, which adds a kept password to each slot.
 pub const MAX_REKEYED_BLOB_LEN: usize = 24 * 1024;
+
+/// The header and its value by which a request with a card asks for [`SealedWithChallenge`].
+pub const NEXT_CHALLENGE: (&str, &str) = ("prefer", "next-challenge");
+
+/// The body of a successful reply to a request with a card.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SealedWithChallenge {
+    /// See [`crate::reply::seal`].
+    pub sealed: Blob,
+    /// A new challenge, which saves the next request a round trip.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub challenge: Option<Challenge>,
+}
 
 /// The result in any sealed reply.
 #[derive(Debug, Serialize, Deserialize)]

@@ -12,7 +12,7 @@ use apgs_protocol::message::AccountKeys;
 use apgs_protocol::recovery::{Recovery, RecoveryKey};
 use apgs_protocol::site::Login;
 use apgs_protocol::{card_backup, reply};
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use hkdf::Hkdf;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -82,7 +82,7 @@ fn credentials_and_replies() {
 #[test]
 fn recovery() {
     let case = &VECTORS["recovery"];
-    let der = BASE64_STANDARD.encode(bytes(&case["private_key"]));
+    let der = BASE64.encode_to_string(bytes(&case["private_key"]));
     let lines: Vec<_> = der.as_bytes().chunks(64).map(String::from_utf8_lossy).collect();
     let pem = ["-----BEGIN PRIVATE KEY-----", &lines.join("\n"), "-----END PRIVATE KEY-----"];
     let key = RecoveryKey::from_pem(&pem.join("\n")).unwrap();

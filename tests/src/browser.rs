@@ -7,8 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use base64_simd::STANDARD;
 use rustix::process::{Pid, Signal, kill_process_group};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -168,7 +167,7 @@ impl Browser {
         if let Some(folder) = env::var_os("APGS_SCREENSHOTS") {
             let whole = json!({ "captureBeyondViewport": true });
             let picture = self.devtools("Page.captureScreenshot", whole);
-            let png = STANDARD.decode(picture["data"].as_str().unwrap()).unwrap();
+            let png = STANDARD.decode_to_vec(picture["data"].as_str().unwrap()).unwrap();
             fs::write(Path::new(&folder).join(format!("{name}.png")), png).unwrap();
         }
     }

@@ -13,6 +13,7 @@ pub mod pgbouncer;
 pub mod phone;
 pub mod postgres;
 pub mod pty;
+pub mod qr_code;
 pub mod raw;
 pub mod scan;
 pub mod smtp;

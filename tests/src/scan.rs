@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 
 use apgs_protocol::derivation::{CardSecret, Identity, Passphrase};
 use apgs_protocol::entry::Entry;
-use base64::Engine;
-use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
+use base64_simd::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
 use hkdf::Hkdf;
 use sha2::Sha256;
 
@@ -34,7 +33,10 @@ impl Secrets {
             vec![hex::encode(secret), hex::encode_upper(secret), list.replace(' ', ""), list];
         // Inside a longer base64 text, a secret's whole groups of three bytes are recognisable.
         for groups in (0..3).map(|skip| secret[skip..].as_chunks::<3>().0.as_flattened()) {
-            forms.extend([STANDARD_NO_PAD.encode(groups), URL_SAFE_NO_PAD.encode(groups)]);
+            forms.extend([
+                STANDARD_NO_PAD.encode_to_string(groups),
+                URL_SAFE_NO_PAD.encode_to_string(groups),
+            ]);
         }
         for form in forms.into_iter().map(String::into_bytes).chain([secret.to_vec()]) {
             self.0.entry(*form.first_chunk().unwrap()).or_default().push((form, name.into()));
@@ -95,8 +97,8 @@ impl Secrets {
             let spellings = [
                 hex::encode(&planted),
                 hex::encode_upper(&planted),
-                STANDARD_NO_PAD.encode(&planted),
-                URL_SAFE_NO_PAD.encode(&planted),
+                STANDARD_NO_PAD.encode_to_string(&planted),
+                URL_SAFE_NO_PAD.encode_to_string(&planted),
             ];
             assert_eq!(self.found_in(&planted), Some(name));
             for text in spellings {

@@ -8,8 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 
 use apgsd::config::Config;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use base64_simd::STANDARD;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ServerConfig, ServerConnection, StreamOwned};
@@ -130,7 +129,7 @@ fn serve(
 
 /// What Twilio documents that it would refuse.
 fn objection(request_line: &str, headers: &HashMap<&str, &str>, form: &Form) -> Option<Fault> {
-    let basic = |user| format!("Basic {}", STANDARD.encode(format!("{user}:{TOKEN}")));
+    let basic = |user| format!("Basic {}", STANDARD.encode_to_string(format!("{user}:{TOKEN}")));
     let is_sent = |name, value: &str| headers.get(name) == Some(&value);
     let has = |name| form.contains_key(name);
     let validity = form.get("ValidityPeriod").map_or(Some(1), |seconds| seconds.parse().ok());

@@ -14,8 +14,7 @@ use apgs_tests::phone::*;
 use apgs_tests::scan::{Secrets, walk};
 use apgs_tests::wire::{self, Target};
 use apgs_tests::{Daemon, raw};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
+use base64_simd::STANDARD_NO_PAD;
 use rustix::process::{Pid, Signal, kill_process};
 
 const KEY: &str = "--recovery-key kit/recovery-key.pem";
@@ -208,7 +207,7 @@ fn add_key_files(secrets: &mut Secrets, daemon: &Daemon, phone: &Phone) {
     keys.iter().for_each(|key| secrets.add("a master key", hex::decode(key).unwrap()));
     // These lines hold private numbers; the first ones have only headers or the public half.
     for (pem, line) in [(read("key.pem"), 2), (phone.read("kit/recovery-key.pem"), 15)] {
-        let bytes = STANDARD_NO_PAD.decode(pem.lines().nth(line).unwrap()).unwrap();
+        let bytes = STANDARD_NO_PAD.decode_to_vec(pem.lines().nth(line).unwrap()).unwrap();
         secrets.add("a private key", &bytes[..18]);
     }
 }

@@ -198,6 +198,10 @@ fn an_error_about_the_number_is_final_is_counted_and_is_not_the_gateways() {
     }
     daemon.admin(&["test", "text", "--phone", &user.phone]).exits(0, "took the text");
     assert!(twilio.requests()[3]["Body"].contains("this is a test"));
+
+    twilio.fail(&[Fault::Status(400, 21408)]);
+    let other = User::unregistered(Target::of(&daemon));
+    assert_eq!(code(other.send_code()), Some(Code::SmsFailed), "a country that is not enabled");
 }
 
 #[test]

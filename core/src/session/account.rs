@@ -61,7 +61,8 @@ impl Session {
     /// Freezes the account until the recovery key opens it, and may stop a pending erasure.
     pub fn freeze(&mut self, stop_erasure: bool) -> Result<(), Error> {
         let freeze = |_: &_| Freeze { stop_erasure };
-        let Done {} = self.retrying(|session| session.ask(Operation::Freeze, freeze))?;
+        let Done {} =
+            self.retrying(|session| session.call_following_rekey(Operation::Freeze, freeze))?;
         Ok(())
     }
 
@@ -137,7 +138,7 @@ impl Session {
     }
 
     pub(super) fn details(&mut self) -> Result<AccountDetails, Error> {
-        self.ask(Operation::Account, |_| NoArguments {})
+        self.call_following_rekey(Operation::Account, |_| NoArguments {})
     }
 
     /// The account's state, and its recovery key once that is shown to be the owner's newest.

@@ -6,10 +6,17 @@
 use apgs_protocol::entry::{Entry, Slot};
 use apgs_protocol::format::Format;
 
-use super::Session;
+use super::{Query, Session};
 use crate::error::{EntryProblem, Error};
 
 impl Session {
+    /// Finds an entry for a step of a change that follows at once, and need not read it again.
+    pub fn find_to_change(&mut self, query: &Query) -> Result<Entry, Error> {
+        let entry = self.find(query)?.entry;
+        self.just_found = Some(entry.clone());
+        Ok(entry)
+    }
+
     /// Gives the entry a pending password in `format`, unless it has one, and returns it.
     pub fn begin_change(&mut self, seen: &Entry, format: &Format) -> Result<Entry, Error> {
         let next = Slot::derived(format.clone());
@@ -97,7 +104,9 @@ impl Session {
         change: impl Fn(&mut Entry) -> Result<(), EntryProblem>,
     ) -> Result<Entry, Error> {
         self.update(|session, batch| {
-            let stored = session.still(seen)?;
+            // The write names the revision of that read, so a change since then is a conflict.
+            let just_found = session.just_found.take().filter(|found| found == seen);
+            let stored = just_found.map_or_else(|| session.still(seen), Ok)?;
             let mut entry = stored.clone();
             change(&mut entry)?;
             if entry != stored {

@@ -238,7 +238,7 @@ impl Session {
         let lookup = |identity: &Identity| Lookup {
             sites: sites.iter().map(|site| identity.site_tag(site)).collect(),
         };
-        let Entries { entries } = self.ask(Operation::Lookup, lookup)?;
+        let Entries { entries } = self.call_following_rekey(Operation::Lookup, lookup)?;
         let mut seen = std::collections::HashSet::new();
         if !entries.iter().all(|entry| seen.insert(entry.id())) {
             return Err(Error::misbehaving("it sent an entry twice"));

@@ -114,24 +114,21 @@ impl Session {
         })
     }
 
-    /// The entry with this login that serves `page`, or else the one that has the name `site`.
+    /// The entry with this login that serves `page`. `site` must be able to, or the user would be
+    /// told of one entry while another is read.
     fn serving(
         &mut self,
         page: &SiteName,
         site: &SiteName,
         login: &Login,
     ) -> Result<Option<Found>, Error> {
-        let mut queries = vec![Query::new(page.clone(), Some(login.clone()))];
         if !with_parents(page).contains(site) {
-            queries.push(Query::new(site.clone(), Some(login.clone())).exact());
+            return Err(EntryProblem::Missing(site.clone(), Some(login.clone())).into());
         }
-        for query in queries {
-            match self.find(&query) {
-                Err(Error::Entry(EntryProblem::Missing(..))) => {}
-                found => return found.map(Some),
-            }
+        match self.find(&Query::new(page.clone(), Some(login.clone()))) {
+            Err(Error::Entry(EntryProblem::Missing(..))) => Ok(None),
+            found => found.map(Some),
         }
-        Ok(None)
     }
 }
 

@@ -198,7 +198,7 @@ impl Session {
     fn first_known(&mut self, secrets: Vec<CardSecret>) -> Result<Option<Identity>, Error> {
         for secret in secrets {
             let identity = Identity::new(secret, self.passphrase()?);
-            match self.call_as(&identity, Operation::Account, &NoArguments {}) {
+            match self.call_with_identity(&identity, Operation::Account, &NoArguments {}) {
                 Ok(AccountState { .. }) => return Ok(Some(identity)),
                 Err(error) if error.code() == Some(Code::NoAccount) => {}
                 Err(error) => return Err(error),
@@ -212,7 +212,7 @@ impl Session {
             // The old keys have stopped working, which a request of ours would explain.
             Err(error) if run.in_doubt && is_unknown(&error) => {
                 session.own_failures += u32::from(error.code() == Some(Code::WrongPassphrase));
-                match session.call_as(&run.new, Operation::Account, &NoArguments {}) {
+                match session.call_with_identity(&run.new, Operation::Account, &NoArguments {}) {
                     Ok(AccountState { .. }) => Ok(()),
                     Err(other) if is_unknown(&other) => Err(error),
                     Err(other) => Err(other),

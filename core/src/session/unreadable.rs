@@ -138,9 +138,9 @@ impl Session {
         &mut self,
         operation: Operation,
     ) -> Result<WithDamaged<T>, Error> {
-        match self.ask(operation, |_| ReadAll::default()) {
+        match self.call_following_rekey(operation, |_| ReadAll::default()) {
             Err(damaged) if damaged.code() == Some(Code::Damaged) => {
-                match self.ask(operation, |_| ReadAll { skip_damaged: true }) {
+                match self.call_following_rekey(operation, |_| ReadAll { skip_damaged: true }) {
                     Err(older) if older.code() == Some(Code::Malformed) => Err(damaged),
                     result => result,
                 }

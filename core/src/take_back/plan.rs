@@ -81,7 +81,7 @@ impl Plan {
         let mut taken: BTreeSet<Name> = older.iter().map(|it| name(&it.site, &it.login)).collect();
         let mut size = 0;
         for entry in older {
-            match Whole::new(&entry, timeline, &taken, &measure) {
+            match EntryGroup::new(&entry, timeline, &taken, &measure) {
                 Some(whole) => {
                     size += whole.size;
                     plan.add(whole, &mut taken);
@@ -92,11 +92,11 @@ impl Plan {
         for (_, entry) in newer {
             let is_free = !taken.contains(&name(&entry.site, &entry.login));
             // Sealing makes each password a kept one, which is as a re-key would leave it.
-            let has_room = |whole: &Whole| {
+            let has_room = |whole: &EntryGroup| {
                 taken.len() + whole.count <= limits.entries
                     && size + whole.size <= limits.size + limits.size / 2
             };
-            match is_free.then(|| Whole::new(entry, timeline, &taken, &measure)).flatten() {
+            match is_free.then(|| EntryGroup::new(entry, timeline, &taken, &measure)).flatten() {
                 Some(whole) if has_room(&whole) => {
                     size += whole.size;
                     match Address::of_part(&entry.site, &entry.login) {
@@ -124,7 +124,11 @@ impl Plan {
         sealed
     }
 
-    fn add(&mut self, Whole { entries, had_pending, .. }: Whole, taken: &mut BTreeSet<Name>) {
+    fn add(
+        &mut self,
+        EntryGroup { entries, had_pending, .. }: EntryGroup,
+        taken: &mut BTreeSet<Name>,
+    ) {
         for entry in entries {
             let Clear { site, login, aliases, .. } = &entry;
             taken.extend([site].into_iter().chain(aliases).map(|site| name(site, login)));
@@ -135,7 +139,7 @@ impl Plan {
 }
 
 /// What is kept or left out as one: an entry with its aliases, or all the parts of an attachment.
-struct Whole {
+struct EntryGroup {
     entries: Vec<Clear>,
     had_pending: bool,
     /// How many entries and bytes the server would count.
@@ -143,7 +147,7 @@ struct Whole {
     size: u64,
 }
 
-impl Whole {
+impl EntryGroup {
     /// None if a part is missing, or something is too large for the server.
     fn new(
         entry: &Clear,

@@ -4,7 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use apgs_tests::phone::{Phone, Run};
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -69,7 +69,7 @@ fn the_launcher_remembers_a_settings_folder_of_any_name() {
 #[test]
 fn the_packaged_manifests_name_the_extension_as_the_browsers_do() {
     let extension = parse(include_str!("../../../web/extension/manifest.json"));
-    let hash = Sha256::digest(BASE64_STANDARD.decode(extension["key"].as_str().unwrap()).unwrap());
+    let hash = Sha256::digest(BASE64.decode_to_vec(extension["key"].as_str().unwrap()).unwrap());
     let nibbles = hash[..16].iter().flat_map(|byte| [byte >> 4, byte & 15]);
     let id: String = nibbles.map(|nibble| char::from(b'a' + nibble)).collect();
     let phone = phone_without_account();

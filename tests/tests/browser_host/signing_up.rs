@@ -1,5 +1,6 @@
 //! Making an entry for a page.
 
+use apgs_tests::agent::Agent;
 use serde_json::{Value, json};
 
 use crate::{Account, name, page, with};
@@ -97,4 +98,17 @@ fn a_kept_password_replaces_another_only_when_asked_and_loses_neither() {
     assert_eq!(account.apgs("get kept.test"), "second");
     account.apgs("change kept.test --undo");
     assert_eq!(account.apgs("get kept.test"), " 비밀 \"1\"");
+}
+
+#[test]
+fn the_agent_compares_a_password_only_with_an_entry_that_the_request_names() {
+    let account = Account::new();
+    let password = account.apgs("get bank.test --login me --create");
+    let keep = json!({
+        "page": "bank.test", "entry": name("decoy.test", "me"), "password": password, "replace": false,
+    });
+    let result = Agent::locked(&account.phone)
+        .exchange(&json!({"version": 1, "request": {"keep": keep}}))
+        .to_string();
+    assert!(result.contains("no entry for") && !result.contains("bank.test"), "{result}");
 }

@@ -61,7 +61,10 @@ fn with_a_domain_it_gives_a_server_that_gets_its_certificate_and_takes_invitatio
         (daemon.admin_json(&["status"])["journal"]["state"] == "good").then_some(())
     });
     init(&daemon, &flags).exits(0, "left as they are");
-    init(&daemon, "--domain other.example --private-ca").exits(1, "is not for other.example");
+    init(&daemon, "--domain other.example --private-ca").exits(1, "does not match --domain");
+    init(&daemon, "--domain localhost --private-ca").exits(1, "does not match --private-ca");
+    let mail = "--mail-server smtps://localhost:465 --mail-from a@example.org";
+    init(&daemon, mail).exits(1, "does not match --mail-server");
 }
 
 #[test]

@@ -68,11 +68,23 @@ fn a_restore_keeps_invitations_but_revives_none_that_was_used_or_revoked() {
         let listed = daemon.admin_json(&["invite", "list"]).to_string();
         [&waiting, &used, &revoked, &later].map(|(user, _)| listed.contains(&user.phone))
     };
+    assert_eq!(good_after(&["data"], &["--journal", "copy"]), [true, false, false, true]);
     assert_eq!(good_after(&["data"], &[]), [true, false, false, false]);
+    // A copy of the journal may lag, and only the audit log could show that it does not.
+    assert_eq!(good_after(&["data", "audit"], &["--journal", "copy"]), [false; 4]);
     assert_eq!(good_after(&["data", "audit"], &[]), [false; 4]);
-    assert_eq!(good_after(&["data", "audit"], &["--journal", "copy"]), [true, false, false, true]);
+}
+
+#[test]
+fn a_restore_after_a_crash_revokes_every_invitation() {
+    let mut daemon = Daemon::with_config(BY_INVITATION);
+    let (guest, secret) = invited(&daemon, "");
+    daemon.admin(&["backup", "saved"]).ok();
+    daemon.kill();
+    fs::remove_dir_all(daemon.dir().join("data")).unwrap();
+    daemon.admin(&["restore", "saved"]).exits(0, "every invitation is revoked");
     daemon.launch();
-    assert_eq!(register(&later.0, &later.1), None);
+    assert!(register(&guest, &secret).is_some());
 }
 
 #[test]

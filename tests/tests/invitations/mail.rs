@@ -47,8 +47,13 @@ fn mail_goes_only_over_verified_tls_and_the_log_keeps_no_address() {
     assert_eq!(plain.attempts_for(MINA), 0);
     test(&implicit, "user = 'other'").exits(1, "it answered 535; check mail.user");
     test(&starttls, "").ok();
-    for (fault, words) in [("inject", "did not connect over TLS"), ("550 5.1.1", "no such mailbox")]
-    {
+    for (fault, words) in [
+        ("inject", "did not connect over TLS"),
+        ("550 5.1.1", "no such mailbox"),
+        ("550 5.7.1 Relay access denied", "it answered 550"),
+        ("550 Sender verify failed", "it answered 550"),
+        ("550 5.1.1 Sender address rejected", "it answered 550"),
+    ] {
         starttls.fail(fault);
         daemon.admin(&TEST_MAIL).exits(1, words);
     }

@@ -43,6 +43,32 @@ fn invitations_are_listed_without_their_secrets_and_revoked() {
 }
 
 #[test]
+fn a_new_invitation_for_a_number_revokes_the_earlier_one() {
+    let daemon = Daemon::with_config(BY_INVITATION);
+    let invite = |phone| daemon.admin_json(&["invite", "--phone", phone])["id"].take();
+    let [_, other, second] = ["01012345678", "01012345679", "01012345678"].map(invite);
+    let listed = daemon.admin_json(&["invite", "list"]);
+    let ids: Vec<_> = listed.as_array().unwrap().iter().map(|it| &it["id"]).collect();
+    assert!(ids.len() == 2 && ids.contains(&&other) && ids.contains(&&second), "{listed}");
+}
+
+#[test]
+fn on_a_terminal_the_qr_code_holds_the_invitation() {
+    let daemon = Daemon::with_config(&format!("public_url = 'https://a.example'\n{BY_INVITATION}"));
+    let (adminctl, config) = (apgs_tests::binary("adminctl"), daemon.config_path());
+    let script = format!(
+        "exec {} --config {} invite --phone 01012345678",
+        adminctl.display(),
+        config.display()
+    );
+    let phone = apgs_tests::phone::Phone::at("", "");
+    let screen = apgs_tests::pty::Terminal::run_under(&phone, &["sh", "-c", &script], "").exits(0);
+    let (text, _) = apgs_tests::qr_code::scan(&screen);
+    assert!(screen.contains(&text), "{screen}");
+    assert_eq!(&*InvitationText::decode(&text).unwrap().phone, "+821012345678");
+}
+
+#[test]
 fn open_registration_without_a_gateway_does_not_start() {
     let error = Daemon::prepare("[sms.gateway]").try_launch().unwrap_err();
     assert!(error.contains("or set accounts.registration to \"invite\""), "{error}");

@@ -57,7 +57,7 @@ fn a_preflight_allows_our_headers_for_a_day_and_no_credentials() {
     let expected = [
         "allow-origin: https://app.example.com",
         "allow-methods: GET, POST",
-        "allow-headers: authorization, content-type",
+        "allow-headers: authorization, content-type, prefer",
         "allow-headers: apgs-recovery-signature",
         "max-age: 86400",
     ];

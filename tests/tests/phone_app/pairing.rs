@@ -9,7 +9,6 @@ use apgs_tests::pty::Terminal;
 const CODE: &str = include_str!("../../fixtures/pairing-1/code.txt").trim_ascii();
 const OFFER: &str = include_str!("../../fixtures/pairing-1/offer.txt").trim_ascii();
 
-const BLACK_ON_WHITE: &str = "\x1b[38;5;16;48;5;231m";
 const ENTER_SCREEN: &str = "\x1b[?1049h";
 const CLEAR_AND_LEAVE_SCREEN: &str = "\x1b[2J\x1b[?1049l";
 
@@ -17,24 +16,10 @@ fn code() -> PairingCode {
     CODE.parse().unwrap()
 }
 
-/// Reads the QR code as a camera would see it, in a terminal whose own background is black.
 fn scan(printed: &str) -> Offer {
-    const SCALE: usize = 4;
-    const BORDER: usize = 3;
-    let lines = printed.split(BLACK_ON_WHITE).skip(1);
-    let lines: Vec<Vec<_>> =
-        lines.map(|line| line.split('\x1b').next().unwrap().chars().collect()).collect();
-    assert!(lines.len() < 24, "with its caption, it must fit the usual 24 rows");
-    let brightness = |x: usize, y: usize| {
-        let (column, row) = ((x / SCALE).wrapping_sub(BORDER), (y / SCALE).wrapping_sub(BORDER));
-        match (lines.get(row / 2).and_then(|line| line.get(column)), row % 2) {
-            (Some(' '), _) | (Some('▄'), 0) | (Some('▀'), 1) => 255,
-            _ => 0,
-        }
-    };
-    let side = (2 * lines.len() + 2 * BORDER) * SCALE;
-    let mut image = rqrr::PreparedImage::prepare_from_greyscale(side, side, brightness);
-    code().open(&image.detect_grids()[0].decode().unwrap().1).unwrap()
+    let (text, rows) = apgs_tests::qr_code::scan(printed);
+    assert!(rows < 24, "with its caption, it must fit the usual 24 rows");
+    code().open(&text).unwrap()
 }
 
 #[test]

@@ -17,7 +17,7 @@ use serde::de::IgnoredAny;
 
 use super::message::{MAX_REQUEST_LEN, Reply, Request, Unlock, VERSION, Version};
 use super::socket::{self, Socket};
-use super::unlocked::{Loan, Unlocked};
+use super::unlocked::{BorrowedKeys, Unlocked};
 use super::{Status, keys};
 use crate::failure::Result;
 use crate::frame::Framing;
@@ -154,7 +154,11 @@ impl Agent {
         caller.send(&reply);
     }
 
-    fn borrow_keys<O: Operation>(&self, caller: &Caller, operation: &O) -> Result<Loan, Problem> {
+    fn borrow_keys<O: Operation>(
+        &self,
+        caller: &Caller,
+        operation: &O,
+    ) -> Result<BorrowedKeys, Problem> {
         let pinentry = self.state().as_ref().ok_or_else(locked)?.confirm_with.clone();
         if let Some(pinentry) = pinentry {
             let program = platform::parent_name(caller.pid).unwrap_or("A program".into());

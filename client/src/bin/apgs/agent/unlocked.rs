@@ -28,7 +28,7 @@ pub struct Unlocked {
 }
 
 /// The keys, lent for one operation.
-pub struct Loan {
+pub struct BorrowedKeys {
     identity: Identity,
     server: Server,
 }
@@ -80,7 +80,7 @@ impl Unlocked {
     }
 
     /// A caller that names a proxy is served through it.
-    pub fn lend(&mut self, is_for_password: bool, proxy: Option<&ProxySetting>) -> Loan {
+    pub fn lend(&mut self, is_for_password: bool, proxy: Option<&ProxySetting>) -> BorrowedKeys {
         if is_for_password {
             self.timer.note_use();
         }
@@ -88,7 +88,7 @@ impl Unlocked {
             Some(other) => server_through(self.server.address().clone(), Some(other)),
             None => self.server.clone(),
         };
-        Loan { identity: self.keys.identity(), server }
+        BorrowedKeys { identity: self.keys.identity(), server }
     }
 }
 
@@ -96,7 +96,7 @@ fn server_through(address: Address, proxy: Option<&ProxySetting>) -> Server {
     Server::with_transport(address.clone(), Arc::new(Https::through(address, proxy.cloned())))
 }
 
-impl Loan {
+impl BorrowedKeys {
     /// Runs `operation` in a session of its own, so that nothing of an entry outlives it.
     pub fn run<O: Operation>(self, home: &Home, operation: &O) -> Reply<O::Output> {
         let (warn, warnings) = mpsc::channel();

@@ -29,7 +29,7 @@ impl Operation for Change {
     const SHOWS_PASSWORD: bool = true;
 
     fn perform(&self, session: &mut Session) -> Result<Changed, Problem> {
-        let entry = session.find(&self.target.query())?.entry;
+        let entry = session.as_mut().find_to_change(&self.target.query())?;
         let name = Name::of(&entry);
         take(&self.step, session, entry).map_err(|problem| Problem { entry: Some(name), ..problem })
     }
@@ -81,7 +81,7 @@ impl Operation for Conclude {
     type Output = ();
 
     fn perform(&self, session: &mut Session) -> Result<(), Problem> {
-        let entry = session.find(&Target::from(self.entry.clone()).query())?.entry;
+        let entry = session.as_mut().find_to_change(&Target::from(self.entry.clone()).query())?;
         Ok(session
             .as_mut()
             .conclude_change(&entry, &self.seen, self.commit)

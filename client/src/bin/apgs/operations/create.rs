@@ -89,7 +89,8 @@ impl Operation for Keep {
     fn purpose(&self) -> String {
         match self.replace {
             true => format!("replace the password for {} with one of its own", self.entry),
-            false => format!("keep a password for {}", self.entry),
+            false if self.page == self.entry.site => format!("keep a password for {}", self.entry),
+            false => format!("keep a password for {}, at {}", self.entry, self.page),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use aes::Aes256;
 use argon2::{Algorithm, Version};
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use hkdf::Hkdf;
 use hmac::{Hmac, KeyInit, Mac};
 use serde_json::Value;
@@ -73,7 +73,7 @@ fn expand(key: &Key, purpose: &str) -> Key {
 impl Sealed {
     fn parse(value: &Value) -> Option<Self> {
         let mut parts = value.as_str()?.strip_prefix("2.")?.split('|');
-        let mut part = || BASE64_STANDARD.decode(parts.next()?).ok();
+        let mut part = || BASE64.decode_to_vec(parts.next()?).ok();
         Some(Self { iv: part()?, data: part()?.into(), mac: part()? })
     }
 

@@ -1,6 +1,6 @@
 //! A database's key, from its password, its key file or both.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use quick_xml::Reader;
 use quick_xml::events::Event;
 use sha2::{Digest, Sha256};
@@ -70,7 +70,7 @@ impl XmlKey {
 
     fn key(&self) -> Option<Vec<u8>> {
         if !self.version.starts_with('2') {
-            return BASE64_STANDARD.decode(&*self.data).ok();
+            return BASE64.decode_to_vec(&*self.data).ok();
         }
         let key = hex::decode(&*self.data).ok()?;
         Sha256::digest(&key).starts_with(&hex::decode(&self.check).ok()?).then_some(key)

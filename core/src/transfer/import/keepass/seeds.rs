@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use data_encoding::BASE32_NOPAD;
 use url::form_urlencoded;
 
@@ -60,7 +60,7 @@ fn built_in(strings: &mut Strings, prefix: &str) -> Option<String> {
         let secret = match encoding {
             "" => BASE32_NOPAD.encode(text.as_bytes()),
             "-Hex" => BASE32_NOPAD.encode(&hex::decode(compact).ok()?),
-            "-Base64" => BASE32_NOPAD.encode(&BASE64_STANDARD.decode(compact).ok()?),
+            "-Base64" => BASE32_NOPAD.encode(&BASE64.decode_to_vec(compact).ok()?),
             _ => compact,
         };
         Some((name, secret))

@@ -1,6 +1,6 @@
 //! KeePass's XML, read as a stream so that a large file needs little memory.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use base64_simd::STANDARD as BASE64;
 use quick_xml::Reader;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesRef, BytesStart, Event};
@@ -159,7 +159,7 @@ impl Parser {
 }
 
 fn base64(text: &str) -> Option<Vec<u8>> {
-    BASE64_STANDARD.decode(text.split_whitespace().collect::<String>()).ok()
+    BASE64.decode_to_vec(text.split_whitespace().collect::<String>()).ok()
 }
 
 fn uuid(text: &str) -> String {
