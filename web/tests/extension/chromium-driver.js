@@ -9,6 +9,7 @@ export class ChromiumDriver {
   static title = "Chromium";
   static extensionId = ID;
   #popup;
+  #settings;
 
   /** `computer.folder` holds the profile, so a second launch is a restart. */
   static async launch({ computer, sites, extensions, language = "en-US", installsHost = true }) {
@@ -47,7 +48,12 @@ export class ChromiumDriver {
 
   async goto(url) {
     await this.closePopup();
-    await this.page.goto(url, { timeout: 90_000 });
+    await this.navigate(url);
+  }
+
+  /** As a page does by itself, which leaves the popup open. */
+  navigate(url) {
+    return this.page.goto(url, { timeout: 90_000 });
   }
 
   evaluate(action, ...args) {
@@ -125,11 +131,13 @@ export class ChromiumDriver {
    */
   async allow(host, request) {
     await this.closePopup();
-    const settings = await this.browser.newPage();
-    await settings.goto("chrome://extensions");
+    // That page takes seconds to load, so it stays open.
+    if (!this.#settings) {
+      this.#settings = await this.browser.newPage();
+      await this.#settings.goto("chrome://extensions");
+    }
     const allow = (id, pattern) => chrome.developerPrivate.addHostPermission(id, pattern);
-    await settings.evaluate(allow, ID, `https://${host}/*`);
-    await settings.close();
+    await this.#settings.evaluate(allow, ID, `https://${host}/*`);
     await this.page.bringToFront();
     await this.pressShortcut();
     await request();

@@ -33,7 +33,12 @@ export class FirefoxDriver {
 
   async goto(url) {
     await this.closePopup();
-    await this.firefox.goto(url);
+    await this.navigate(url);
+  }
+
+  /** As a page does by itself, which leaves the popup open. */
+  navigate(url) {
+    return this.firefox.goto(url);
   }
 
   evaluate(action, ...args) {

@@ -5,7 +5,16 @@ import { execFileSync } from "node:child_process";
 import { after, before, describe, test } from "node:test";
 
 import { eventually } from "../support/programs.js";
-import { changeForm, CODE, frame, LOGIN, PASSWORD, signUpForm, USERNAME } from "./sites.js";
+import {
+  changeForm,
+  CODE,
+  frame,
+  lockedChangeForm,
+  LOGIN,
+  PASSWORD,
+  signUpForm,
+  USERNAME,
+} from "./sites.js";
 import { DRIVERS, User } from "./user.js";
 
 const MINA = { user: "mina@mail.example", password: 'shop\'s "old" password' };
@@ -15,6 +24,8 @@ const LOGINS = [
   ["mail.example", "work", "password of work"],
   ["bank.example", "mina", "first at the bank"],
   ["club.example", "mina", "first at the club"],
+  ["gym.example", "mina", "first at the gym"],
+  ["router.example", "", "password of the router"],
 ];
 
 const SEED = "JBSWY3DPEHPK3PXP";
@@ -155,6 +166,38 @@ for (const Driver of DRIVERS) {
       assert.equal((await user.filled("password")).password, "password of home");
     });
 
+    test("neither the only login nor the remembered one is filled for another account", async () => {
+      const secondStep = (name) => `<form><p>${name}</p>${PASSWORD}<button>Log in</button></form>`;
+      async function asks() {
+        await user.browser.pressShortcut();
+        assert.match(await user.screen("home"), /names an account that is not among/);
+        assert.equal((await user.values()).password, undefined);
+      }
+      await user.visit("shop.example", LOGIN);
+      await user.typeInPage("user", "juno@mail.example");
+      await asks();
+      assert.deepEqual(await user.values(), { user: "juno@mail.example" });
+      await user.visit("shop.example", secondStep("juno@mail.example"));
+      await asks();
+      await user.visit("shop.example", secondStep(MINA.user.toUpperCase()));
+      await user.browser.pressShortcut();
+      assert.deepEqual(await user.filled("password"), { password: MINA.password });
+
+      await user.visit("mail.example", LOGIN);
+      await user.openPopup();
+      await user.press("work");
+      await user.filled("password");
+      await user.visit("mail.example", secondStep("juno@mail.example"));
+      await asks();
+
+      // An entry without a login contradicts no name.
+      await user.visit("router.example", LOGIN);
+      await user.typeInPage("user", "admin");
+      await user.browser.pressShortcut();
+      const expected = { user: "admin", password: "password of the router" };
+      assert.deepEqual(await user.filled("password"), expected);
+    });
+
     test("the unlock and the login go on after pinentry has closed the popup", async () => {
       await user.visit("shop.example", LOGIN);
       await user.openPopup();
@@ -221,6 +264,78 @@ for (const Driver of DRIVERS) {
       await user.screen("home");
       assert.equal(await user.apgs("get", "bank.example"), second.new);
       assert.equal(await user.browser.badge(), "");
+    });
+
+    async function changeAtGym(body) {
+      await user.visit("gym.example", body);
+      await user.browser.pressShortcut();
+      await user.press("Change");
+    }
+
+    test("boxes that open only when the one before is filled get the new password", async () => {
+      const oneByOne = lockedChangeForm(`const first = document.getElementById("new");
+        password.oninput = () => setTimeout(() => (first.disabled = false), 200);
+        first.oninput = unlockBoxes;`);
+      const covered = `${changeForm()}<div id="cover" style="position: fixed; inset: 48px 0 0;
+        background: white"></div><script>password.oninput = () => cover.remove()</script>`;
+      for (const body of [oneByOne, covered]) {
+        await changeAtGym(body);
+        assert.match(await user.screen("pending"), /The form is filled in/);
+        const { new: made, ...others } = await user.values();
+        assert(made.length >= 16);
+        assert.deepEqual(others, { password: "first at the gym", again: made });
+        await user.press("No, keep the old one");
+        await user.screen("home");
+      }
+    });
+
+    test("a new password that the form did not take is said, and can be filled again", async () => {
+      const cutting = `${changeForm()}<script>
+        document.forms[0].oninput = ({ target }) => (target.value = target.value.slice(0, 16));
+      </script>`;
+      await changeAtGym(cutting);
+      await user.screen("missed");
+      await user.press("Keep the old one");
+      await user.screen("home");
+
+      await changeAtGym(lockedChangeForm());
+      const shown = await user.screen("missed");
+      assert.match(shown, /not in the form[^]*Copy the new/);
+      assert.doesNotMatch(shown, /Yes/);
+      assert.deepEqual(await user.values(), { password: "first at the gym" });
+      assert.match(await user.openPopup("pending"), /did not get into the form/);
+      await user.press("Fill the form again");
+      await user.read(".failure[data-kind=field_gone]");
+
+      await user.browser.evaluate(() => void window.unlockBoxes());
+      await user.press("Fill the form again");
+      const made = (await user.filled("again")).new;
+      await eventually("the popup to close", async () => !(await user.browser.hasPopup()));
+      assert.doesNotMatch(await user.openPopup("pending"), /did not get into the form/);
+      await user.press("Yes, use the new one");
+      await user.screen("home");
+      assert.equal(await user.apgs("get", "gym.example"), made);
+    });
+
+    test("the account is listed for pending changes only where no fill would wait", async () => {
+      await user.apgs("change", "gym.example");
+      await user.visit("shop.example", LOGIN);
+      await user.openPopup();
+      // The host answers in order, so a listing would have come before this.
+      await user.press("Copy the password");
+      await user.read("#status:not(:empty)");
+      assert.doesNotMatch(await user.screen("home"), /gym\.example/);
+      assert.equal(await user.browser.badge(), "");
+
+      await user.visit("shop.example", "Welcome");
+      await user.openPopup();
+      assert.match(await user.read(".pending-elsewhere:not([hidden])"), /gym\.example/);
+      assert.equal(await user.browser.badge(), "?");
+      await user.visit("shop.example", LOGIN);
+      await user.openPopup();
+      await user.press("Finish the change at gym.example");
+      await user.press("No, keep the old one");
+      assert.doesNotMatch(await user.screen("home"), /gym\.example/);
     });
 
     test("a pending change survives the browser, lets both be tried, and can be dropped", async () => {

@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { after, before, describe, test } from "node:test";
 
 import { OtherExtension } from "./other-extension.js";
-import { frame, LOGIN, PASSWORD, signUpForm, USERNAME } from "./sites.js";
+import { CODE, frame, LOGIN, PASSWORD, signUpForm, USERNAME } from "./sites.js";
 import { DRIVERS, User } from "./user.js";
 
 const MINA = { user: "mina", password: "password of the shop" };
@@ -157,6 +157,31 @@ for (const Driver of DRIVERS) {
       await refuses("evil.example", page);
       await asksFirst(/You are on evil\.example/);
       await user.filled("password");
+    });
+
+    test("a one-time code goes over plain http, or across sites, only after a question", async () => {
+      await user.store("otp", "id.example", "mina", "JBSWY3DPEHPK3PXP");
+      await refuses("http://id.example", CODE);
+      await asksFirst(/not encrypted/);
+      assert.match((await user.filled("code")).code, /^\d{6}$/);
+
+      await refuses("shop.example", frame(user.sites.page("codes.id.example", CODE)));
+      await user.allow("codes.id.example");
+      await user.read("body:has(.verb)");
+      await asksFirst(/You are on shop\.example, but the form belongs to codes\.id\.example/);
+      assert.match((await user.filled("code")).code, /^\d{6}$/);
+    });
+
+    test("a page that comes while a frame's permission is asked for gets nothing", async () => {
+      await refuses("shop.example", frame(user.sites.page("login.shop.example", LOGIN)));
+      const next = user.sites.page("shop.example", LOGIN);
+      await user.allow("login.shop.example", () => user.browser.navigate(next));
+      await user.read(".failure[data-kind=page_changed]");
+      assert.deepEqual(await user.values(), {});
+
+      await refuses("shop.example", frame(user.sites.page("sso.shop.example", LOGIN)));
+      await user.allow("sso.shop.example");
+      assert.deepEqual(await user.filled("password"), MINA);
     });
 
     test("a sandboxed frame or page gets nothing", async () => {

@@ -19,6 +19,11 @@ export const signUpForm = (attributes = "") =>
   `<form>${USERNAME}${newPasswords(attributes)}<button>Create account</button></form>`;
 export const changeForm = (attributes = "") =>
   `<form>${PASSWORD}${newPasswords(attributes)}<button>Change password</button></form>`;
+/** A change whose new boxes are disabled until the page calls `unlockBoxes`. */
+export const lockedChangeForm = (script = "") => `${changeForm("disabled")}<script>
+  window.unlockBoxes = () => (document.getElementById("new").disabled = again.disabled = false);
+  ${script}
+</script>`;
 export const frame = (url, attributes = "") =>
   `<iframe src="${url}" width="500" height="260" ${attributes}></iframe>`;
 

@@ -13,8 +13,16 @@ import { Sites } from "./sites.js";
 export const EXTENSION = path.join(TARGET, "web/extension");
 export const DRIVERS = [ChromiumDriver, FirefoxDriver];
 
+/** `logins` are rows of site, login and password. */
+export async function importLogins(computer, logins) {
+  const quote = (text) => `"${text.replaceAll('"', '""')}"`;
+  const rows = logins.map(([site, ...rest]) => [`https://${site}`, ...rest].map(quote).join());
+  fs.writeFileSync(computer.path("logins.csv"), ["url,username,password", ...rows].join("\n"));
+  await computer.ok("import", "logins.csv");
+}
+
 export class User {
-  /** `logins` are rows of site, login and password. The other options are the driver's. */
+  /** `logins` are as for `importLogins`. The other options are the driver's. */
   async start(Driver, logins, { environment, ...options } = {}) {
     assert(fs.existsSync(EXTENSION), `${EXTENSION} is missing; run scripts/web extension`);
     this.sites = await Sites.start();
@@ -22,13 +30,7 @@ export class User {
     this.daemon = await Daemon.start();
     this.computer = await Computer.registered(this.daemon);
     Object.assign(this.computer.environment, { APGS_PINENTRY: this.pinentry.program }, environment);
-    const quote = (text) => `"${text.replaceAll('"', '""')}"`;
-    const rows = logins.map(([site, ...rest]) => [`https://${site}`, ...rest].map(quote).join());
-    fs.writeFileSync(
-      this.computer.path("logins.csv"),
-      ["url,username,password", ...rows].join("\n"),
-    );
-    await this.computer.ok("import", "logins.csv");
+    await importLogins(this.computer, logins);
     await this.computer.ok("unlock");
     await this.launch(Driver, options);
   }
@@ -123,10 +125,14 @@ export class User {
     await this.browser.pressInPopup("Enter");
   }
 
-  /** Takes up the popup's offer to let the extension into a frame. */
-  async allow(host) {
+  /** Takes up the popup's offer to let the extension into a frame, after `meanwhile`. */
+  async allow(host, meanwhile) {
     assert.match(await this.read(".notice"), /needs your permission/);
-    await this.browser.allow(host, () => this.press(`Allow ${host}`));
+    await this.browser.allow(host, async () => {
+      await this.screen("home");
+      await meanwhile?.();
+      await this.press(`Allow ${host}`);
+    });
   }
 
   /** Sets one of the popup's inputs. */
