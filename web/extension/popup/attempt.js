@@ -69,16 +69,16 @@ function setBusy(busy) {
 
 /**
  * The safe answer has the focus, so that a habit of pressing Enter gives nothing away.
- * @param {() => unknown} goOn
+ * @param {() => unknown} retry
  * @returns {import("./screens.js").Screen}
  */
-function questionScreen(goOn) {
+function questionScreen(retry) {
   const { site = "", top_site: top = "", questions = [] } = popup.overview.site ?? {};
   const isForeign = questions.includes("cross_site");
   async function agree() {
     await call("confirm");
     back();
-    goOn();
+    retry();
   }
   const reasons = headline(
     "warning",

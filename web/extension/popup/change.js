@@ -89,7 +89,7 @@ function missedScreen(entry, change) {
       nameOf(entry),
       menu(
         menuItem("fill", say("fill_both"), filling(entry, "both")),
-        menuItem("copy", say("copy_new"), copying(entry, "new_password")),
+        menuItem("copy", say("copyNewPassword"), copying(entry, "new_password")),
         menuItem("back", say("dropChange"), concluding("abort", entry, change)),
       ),
     ],
