@@ -6,9 +6,9 @@ import { keepOffline, switchVersion, takeShared } from "./browser/offline.js";
 import { idleMinutes } from "./browser/preferences.js";
 import { trustOwnWorkers } from "./browser/trusted-types.js";
 import { respondToFailure } from "./screens/failures.js";
-import { showStart } from "./screens/start.js";
+import { showLockReason, showStart } from "./screens/start.js";
 import { broken, framed, starting } from "./screens/unavailable.js";
-import { lock, refreshState, session } from "./session.js";
+import { lock, lockBecause, refreshState, session, takeLockReason } from "./session.js";
 import { startOver } from "./ui/navigation.js";
 import { onFailure } from "./ui/tasks.js";
 
@@ -30,6 +30,7 @@ async function start() {
     document.body.classList.toggle("covered", document.hidden);
   });
 
+  const reason = takeLockReason();
   startOver(starting);
   session.query = await takeShared();
   const loaded = await refreshState().then(
@@ -38,10 +39,11 @@ async function start() {
   );
   // Another tab may be unlocked, and a reload would lose what was shared.
   const maySwitch = session.state.status !== "other-tab" && !session.query;
-  if (maySwitch && (await switchVersion())) return lock();
+  if (maySwitch && (await switchVersion())) return reason ? lockBecause(reason) : lock();
   keepOffline();
-  if (loaded) showStart();
-  else startOver(broken);
+  if (!loaded) return startOver(broken);
+  showStart();
+  if (reason) showLockReason(reason);
 }
 
 function allowedIdleMinutes() {

@@ -3,9 +3,12 @@
 import { noteActivity } from "./browser/idle.js";
 import { closeAll } from "./ui/navigation.js";
 import { showProgress } from "./ui/tasks.js";
+import { isFailure, wordFor } from "./words/failure.js";
+import { isWord } from "./words/say.js";
 import { connect } from "./worker/client.js";
 
-/** @import { Account, Calls, Notice, State } from "./worker/api.js" */
+/** @import { Word } from "./words/say.js" */
+/** @import { Account, Calls, Failure, Notice, State } from "./worker/api.js" */
 
 /** @type {(keyof Calls)[]} */
 const WRITES = ["create", "changeBegin", "changeCommit", "changeAbort", "historyRestore"];
@@ -41,10 +44,29 @@ let locking = false;
  */
 export function call(name, args) {
   if (WRITES.includes(name)) session.listing = undefined;
-  return client.call(name, args, (progress) => {
+  const result = client.call(name, args, (progress) => {
     if (progress.step === "resealing") noteActivity();
     showProgress(progress);
   });
+  // Here, so that it also happens where a screen ignores the failure or has been left.
+  return result.catch((/** @type {Failure} */ failure) => {
+    if (!failure.locksApp) throw failure;
+    lockBecause(reasonToLock(failure));
+    // The page is about to go, and nothing may be tried again on it.
+    return /** @type {Promise<never>} */ (new Promise(() => {}));
+  });
+}
+
+/**
+ * @param {unknown} failure
+ * @returns {Word}
+ */
+function reasonToLock(failure) {
+  if (isFailure(failure, "wrong-passphrase")) return "changedElsewhere";
+  // Of the calls that end in a lock, only a take-back's can have been cut off.
+  if (isFailure(failure, "unreachable", "unconfirmed")) return "takeBackUnconfirmed";
+  if (!isFailure(failure, "no-account")) return wordFor(failure);
+  return session.notices.has("secret-unknown") ? "mayHaveGoneBack" : "unknownCardTitle";
 }
 
 export async function refreshState() {
@@ -76,6 +98,23 @@ export function lock() {
   client.lock();
   closeAll();
   location.reload();
+}
+
+/**
+ * Locks, and has the page that follows say why.
+ * @param {Word} reason
+ */
+export function lockBecause(reason) {
+  history.replaceState({ ...history.state, reason }, "");
+  lock();
+}
+
+/** @returns {Word | undefined} what `lockBecause` left for this page, once */
+export function takeLockReason() {
+  const { reason, ...rest } = history.state ?? {};
+  if (!isWord(reason)) return undefined;
+  history.replaceState(rest, "");
+  return reason;
 }
 
 export function takeOver() {

@@ -1,5 +1,5 @@
 // Measures Argon2id and a whole unlock in the app's module, in Chromium, against `apgs derive`.
-// Usage: scripts/web app && APGS_PROGRAMS=target/release node web/tools/bench-app.js
+// Usage: scripts/web app && APGS_PROGRAMS=target/release node web/tools/bench-app.js [ROUNDS]
 
 import fs from "node:fs";
 
@@ -8,7 +8,7 @@ import { spkiOf } from "../tests/support/nginx.js";
 import { Computer, Daemon, PASSPHRASE } from "../tests/support/programs.js";
 import { WorkerPage, picked, serveWorker } from "../tests/support/worker-page.js";
 
-const ROUNDS = 15;
+const ROUNDS = Number(process.argv[2] ?? 15);
 const [host, daemon, computer] = await servers();
 const trusted = [host.spki, spkiOf(daemon.path("certificate.pem"))];
 const chromium = await launchChromium({

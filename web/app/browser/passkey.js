@@ -93,7 +93,7 @@ async function ceremony(begin) {
 function outputOf(credential) {
   const first = credential.getClientExtensionResults().prf?.results?.first;
   const output = first && new Uint8Array(/** @type {ArrayBuffer} */ (first));
-  return output?.length === 32 ? output : undefined;
+  return output?.length === 32 && output.some(Boolean) ? output : undefined;
 }
 
 function random() {

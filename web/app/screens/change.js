@@ -1,10 +1,11 @@
 // Changes a site's password in two steps. The server keeps both until the user decides.
 
-import { call } from "../session.js";
+import { call, session } from "../session.js";
 import { button, sheet, submitButton } from "../ui/buttons.js";
-import { close, open, replace } from "../ui/navigation.js";
+import { close, open, redraw, replace } from "../ui/navigation.js";
 import { announce, hint, instructions, screen } from "../ui/screen.js";
 import { passwordCard } from "../ui/secrets.js";
+import { isFailure } from "../words/failure.js";
 import { say } from "../words/say.js";
 import { formatFields } from "./format-fields.js";
 import { lockButton } from "./tools.js";
@@ -30,12 +31,19 @@ export function changeIntroduction(name, present) {
 }
 
 /**
- * Shows the pending change again.
+ * Shows the pending change again, or the entry as it is now if another device has decided it.
  * @param {Name} name
  */
 export async function openChange(name) {
-  const change = await call("changeBegin", name);
-  open(() => decision(name, change));
+  try {
+    const change = await call("changeResume", name);
+    open(() => decision(name, change));
+  } catch (error) {
+    if (!isFailure(error, "moved")) throw error;
+    session.listing = undefined;
+    announce(say("decidedElsewhere"));
+    redraw();
+  }
 }
 
 /**

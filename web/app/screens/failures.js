@@ -1,11 +1,11 @@
 // Decides where a failure is shown: on the screen, on a sheet above it, or on a screen of its own.
 
 import { PasskeyError } from "../browser/passkey.js";
-import { call, lock, refreshState, session } from "../session.js";
+import { call, lock, lockBecause, refreshState, session } from "../session.js";
 import { button, sheet, tappable } from "../ui/buttons.js";
 import { open } from "../ui/navigation.js";
 import { Problem, showProblem } from "../ui/tasks.js";
-import { describe, isFailure } from "../words/failure.js";
+import { describe, isFailure, wordFor } from "../words/failure.js";
 import { say } from "../words/say.js";
 import { noPrf } from "./passkey.js";
 import { passkeyGone, secretGone } from "./set-up.js";
@@ -21,10 +21,9 @@ export async function respondToFailure(error, retry) {
   const wasUnlocked = session.state.status === "unlocked";
   await refreshState().catch(() => {});
   if (isFailure(error, "not-unlocked") || (wasUnlocked && session.state.status !== "unlocked")) {
-    Object.assign(session, { account: undefined, query: "", listing: undefined });
-    session.showStart();
-    if (isFailure(error, "wrong-passphrase")) return showProblem(say("changedElsewhere"));
-  } else if (wasUnlocked && isFailure(error, "frozen") && (await hasJustFrozen())) {
+    return lockBecause(wordFor(error));
+  }
+  if (wasUnlocked && isFailure(error, "frozen") && (await hasJustFrozen())) {
     return session.showStart();
   }
 

@@ -134,7 +134,7 @@ function rowOf(row) {
 function unfinishedWarning() {
   const { unfinished } = session.state;
   if (unfinished === "rekey")
-    return warningWithAction(say("rekeyUnfinished"), say("finish"), beginRekey);
+    return warningWithAction(say("rekeyUnfinished"), say("rekeyAgain"), beginRekey);
   if (unfinished !== "passphrase") return false;
   return warningWithAction(say("passphraseUnfinished"), say("finish"), () =>
     open(changePassphrase),

@@ -1,16 +1,15 @@
 // Pairs with a computer: show a code, hide it, scan, confirm the server, and give the passphrase.
 
-import { scan } from "../browser/camera.js";
 import { call, enter, expectAbsence } from "../session.js";
 import { button, choice, submitButton } from "../ui/buttons.js";
 import { element } from "../ui/element.js";
 import { passphraseField } from "../ui/fields.js";
-import { close, open, redraw, replace } from "../ui/navigation.js";
+import { close, open, replace } from "../ui/navigation.js";
 import { announce, instructions, screen } from "../ui/screen.js";
-import { load, showProblem } from "../ui/tasks.js";
-import { isFailure } from "../words/failure.js";
+import { load } from "../ui/tasks.js";
 import { say } from "../words/say.js";
 import { withPasskey } from "./passkey.js";
+import { scanner } from "./scanner.js";
 
 /** @import { Screen } from "../ui/navigation.js" */
 /** @import { Passkey } from "../worker/api.js" */
@@ -41,43 +40,15 @@ function codeStep(passkey) {
   };
 }
 
-/**
- * @param {Passkey} passkey
- * @returns {Screen}
- */
+/** @param {Passkey} passkey */
 function scanStep(passkey) {
-  return (left) => {
-    const video = element("video", { playsinline: true, "aria-hidden": "true" });
-    const retry = Object.assign(button(say("tryAgain"), redraw, "primary"), { hidden: true });
-    scan(video, readFrame, left).then(
-      (found) => found && replace(() => serverStep(passkey, found.server)),
-      (error) => {
-        if (left.aborted) return;
-        [video.hidden, retry.hidden] = [true, false];
-        showProblem(say(isFailure(error, "newer") ? "newer" : "cameraRefused"));
-      },
-    );
-    return screen({
-      step: [2, STEPS],
-      title: say("scanTitle"),
-      lead: say("scanLead"),
-      body: [video],
-      actions: [retry, button(say("pairAgain"), close, "quiet")],
-    });
-  };
-}
-
-/** @param {ImageData} image */
-async function readFrame(image) {
-  try {
-    return await call("pairScan", { image });
-  } catch (error) {
-    if (!isFailure(error, "not-pairing-code", "pairing-mismatch")) throw error;
-    const text = say(error.kind === "pairing-mismatch" ? error.kind : "not-pairing-code");
-    // A screen reader would repeat it for every frame.
-    if (document.querySelector(".problem")?.textContent !== text) showProblem(text);
-    return null;
-  }
+  return scanner({
+    step: [2, STEPS],
+    lead: say("scanLead"),
+    back: say("pairAgain"),
+    read: (image) => call("pairScan", { image }),
+    found: ({ server }) => replace(() => serverStep(passkey, server)),
+  });
 }
 
 /**

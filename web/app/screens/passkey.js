@@ -2,10 +2,11 @@
 
 import { createPasskey, discardPasskey, PasskeyError, usePasskey } from "../browser/passkey.js";
 import { prefer, preference } from "../browser/preferences.js";
-import { session } from "../session.js";
-import { button } from "../ui/buttons.js";
+import { call, refreshState, session } from "../session.js";
+import { button, sheet } from "../ui/buttons.js";
 import { open, replace } from "../ui/navigation.js";
 import { screen } from "../ui/screen.js";
+import { Problem } from "../ui/tasks.js";
 import { say } from "../words/say.js";
 
 /** @import { Screen } from "../ui/navigation.js" */
@@ -16,10 +17,14 @@ import { say } from "../words/say.js";
 let proved;
 
 /** @param {Next} next the screen that follows */
-export function withPasskey(next) {
+export async function withPasskey(next) {
+  // Whether there is a passkey to keep must be known before another is offered.
+  await refreshState();
+  if (session.state.status === "no-storage") throw new Problem(say("storage"));
   open(proved ? next(proved) : offer(next));
 }
 
+/** Call it only when every screen that was given the passkey is closed. */
 export function dropPasskey() {
   proved?.prf.fill(0);
   proved = undefined;
@@ -41,10 +46,15 @@ export function noPrf() {
 function offer(next) {
   const { passkeyId } = session.state;
   const create = async () => {
-    discardAbandoned();
+    const earlier = preference("newest-passkey");
     const { id, prf } = await createPasskey();
     prefer("newest-passkey", id);
+    if (earlier) await discardIfAbandoned(earlier);
     replace(proof(id, prf, next));
+  };
+  const askReplace = () => {
+    const yes = button(say("passkeyReplaceYes"), create, "danger");
+    sheet(say("passkeyReplaceTitle"), [say("passkeyReplaceLead")], yes);
   };
   const reuse = async (/** @type {string} */ id) => {
     proved = { id, prf: await usePasskey(id) };
@@ -55,18 +65,23 @@ function offer(next) {
       emblem: "phone",
       title: say("passkeyTitle"),
       lead: say("passkeyLead"),
-      actions: [
-        button(say("passkeyCreate"), create, "primary"),
-        passkeyId && button(say("passkeyReuse"), () => reuse(passkeyId)),
-      ],
+      actions: passkeyId
+        ? [
+            button(say("passkeyReuse"), () => reuse(passkeyId), "primary"),
+            button(say("passkeyReplace"), askReplace, "quiet"),
+          ]
+        : [button(say("passkeyCreate"), create, "primary")],
     });
 }
 
-/** Each set-up that was given up would otherwise leave a passkey that looks like the real one. */
-function discardAbandoned() {
-  const { status, passkeyId } = session.state;
-  const newest = preference("newest-passkey");
-  if (newest && newest !== passkeyId && status !== "damaged") discardPasskey(newest);
+/**
+ * Each set-up that was given up would otherwise leave a passkey that looks like the real one.
+ * Only a record that has just been read can show that the passkey is not in use.
+ * @param {string} id
+ */
+async function discardIfAbandoned(id) {
+  const { status, passkeyId } = await call("state", {});
+  if (["empty", "locked", "unlocked"].includes(status) && id !== passkeyId) discardPasskey(id);
 }
 
 /**

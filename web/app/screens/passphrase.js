@@ -22,7 +22,7 @@ export function changePassphrase() {
       const given = { passphrase: present.read(), newPassphrase: await next.read() };
       await askingAboutUnreadable(async (skipUnreadable) => {
         const request = { ...given, recoveryKey: key.file(), skipUnreadable };
-        await enterRekeyed(say("passphraseChanged"), await call("changePassphrase", request));
+        await enterRekeyed("passphraseChanged", await call("changePassphrase", request));
       });
     },
   });

@@ -1,4 +1,5 @@
-// Makes an account: number, texted code, passphrase, question and kit.
+// Makes an account: number, texted code, passphrase, question and kit. An invitation joins at the
+// passphrase.
 
 import { call, enter, expectAbsence } from "../session.js";
 import { button, submitButton } from "../ui/buttons.js";
@@ -13,26 +14,40 @@ import { openKit } from "./kit.js";
 import { withPasskey } from "./passkey.js";
 
 /** @import { Screen } from "../ui/navigation.js" */
-/** @import { Calls } from "../worker/api.js" */
-/** @typedef {Parameters<Calls["register"]>[0] & { server: string, phone: string }} Draft */
+/** @import { Calls, Passkey } from "../worker/api.js" */
 
-const STEPS = 5;
+/**
+ * What a texted code or an invitation has led to.
+ * @typedef {object} Verified
+ * @property {Passkey} passkey
+ * @property {(next: () => unknown) => unknown} verifyAgain for when that proof has expired
+ */
+/** @typedef {Verified & Parameters<Calls["register"]>[0]} Draft */
+/** @typedef {{ server: string, phone: string }} Recipient */
+
+export const STEPS = 5;
 
 export function beginRegistration() {
-  withPasskey((passkey) => {
-    const draft = { passkey, server: "", phone: "", passphrase: "", question: 0, answer: "" };
-    return () => numberStep(draft);
-  });
+  const recipient = { server: "", phone: "" };
+  return withPasskey((passkey) => () => numberStep(passkey, recipient));
 }
 
-/** @param {Draft} draft */
-function numberStep(draft) {
-  const server = serverField(draft.server || undefined);
+/**
+ * @param {Passkey} passkey
+ * @param {Recipient} recipient
+ */
+function numberStep(passkey, recipient) {
+  const verifyAgain = async (/** @type {() => unknown} */ next) => {
+    await call("sendCode", recipient);
+    announce(say("codeExpired"));
+    open(codeStep(recipient, next));
+  };
+  const server = serverField(recipient.server || undefined);
   const phone = textField("phone", {
     hint: say("phoneHint"),
     type: "tel",
     autocomplete: "tel",
-    value: draft.phone,
+    value: recipient.phone,
   });
   return screen({
     step: [1, STEPS],
@@ -41,15 +56,15 @@ function numberStep(draft) {
     body: [server.root, phone.root],
     actions: [submitButton(say("sendCode"))],
     async submit() {
-      draft.server = await server.check();
-      draft.phone = (await call("sendCode", { server: draft.server, phone: phone.read() })).phone;
-      open(codeStep(draft, () => replace((left) => passphraseStep(draft, left))));
+      recipient.server = await server.check();
+      recipient.phone = (await call("sendCode", { ...recipient, phone: phone.read() })).phone;
+      open(codeStep(recipient, () => replace(passphraseStep({ passkey, verifyAgain }))));
     },
   });
 }
 
 /**
- * @param {Draft} draft
+ * @param {Recipient} recipient
  * @param {() => unknown} next
  * @returns {Screen}
  */
@@ -82,24 +97,27 @@ function codeStep({ server, phone }, next) {
 }
 
 /**
- * @param {Draft} draft
- * @param {AbortSignal} left
+ * @param {Verified} verified
+ * @returns {Screen}
  */
-function passphraseStep(draft, left) {
-  expectAbsence(left);
-  const passphrase = newPassphraseFields();
-  return screen({
-    step: [3, STEPS],
-    title: say("choosePassphraseTitle"),
-    lead: say("choosePassphraseLead"),
-    body: passphrase.roots,
-    actions: [submitButton(say("next"))],
-    async submit() {
-      draft.passphrase = await passphrase.read();
-      const questions = await call("questions", {});
-      open(() => questionStep(draft, questions));
-    },
-  });
+export function passphraseStep(verified) {
+  const draft = { ...verified, passphrase: "", question: 0, answer: "" };
+  return (left) => {
+    expectAbsence(left);
+    const passphrase = newPassphraseFields();
+    return screen({
+      step: [3, STEPS],
+      title: say("choosePassphraseTitle"),
+      lead: say("choosePassphraseLead"),
+      body: passphrase.roots,
+      actions: [submitButton(say("next"))],
+      async submit() {
+        draft.passphrase = await passphrase.read();
+        const questions = await call("questions", {});
+        open(() => questionStep(draft, questions));
+      },
+    });
+  };
 }
 
 /**
@@ -140,15 +158,13 @@ function questionStep(draft, questions) {
 
 /** @param {Draft} draft */
 async function register(draft) {
-  const { server, phone, ...request } = draft;
+  const { verifyAgain, ...request } = draft;
   try {
     const account = await call("register", request);
     announce(say("registered"));
     await enter(account);
   } catch (error) {
     if (!isFailure(error, "unverified")) throw error;
-    await call("sendCode", { server, phone });
-    announce(say("codeExpired"));
-    open(codeStep(draft, () => register(draft)));
+    await verifyAgain(() => register(draft));
   }
 }

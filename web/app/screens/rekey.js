@@ -1,6 +1,6 @@
 // Moves the account to a new card secret, which shuts every other device and backup out.
 
-import { call, enter, session } from "../session.js";
+import { call, enter, lockBecause, session } from "../session.js";
 import { button, submitButton } from "../ui/buttons.js";
 import { fileField, passphraseField } from "../ui/fields.js";
 import { open } from "../ui/navigation.js";
@@ -12,9 +12,9 @@ import { askingAboutUnreadable } from "./unreadable.js";
 
 const STEPS = 3;
 
+/** Also after an interruption, since the backup that was saved then may be lost or stolen. */
 export function beginRekey() {
-  const hasKit = session.state.unfinished === "rekey";
-  open(() => (hasKit ? lastStep(false) : introduction(false)));
+  open(() => introduction(false));
 }
 
 /** For a server that was restored from a backup older than the last re-key. */
@@ -23,13 +23,15 @@ export function afterRestore() {
 }
 
 /**
- * @param {string} text what has been done
+ * @param {import("../words/say.js").Word} done what has been done
  * @param {import("../worker/api.js").Rekeyed} outcome
  */
-export async function enterRekeyed(text, { undoableFor }) {
-  const account = await call("account", {});
+export async function enterRekeyed(done, { undoableFor }) {
+  // Trying again would repeat what is done, with secrets that no longer work.
+  const account = await call("account", {}).catch(() => undefined);
+  if (!account) return lockBecause(done);
   const caveat = undoableFor ? say("undoableUntil", { time: deadline(undoableFor) }) : "";
-  announce(`${text} ${caveat}`.trim());
+  announce(`${say(done)} ${caveat}`.trim());
   await enter(account);
 }
 
@@ -66,7 +68,7 @@ function lastStep(restored) {
         afterRestore: restored,
       };
       await askingAboutUnreadable(async (skipUnreadable) => {
-        await enterRekeyed(say("rekeyed"), await call("rekey", { ...given, skipUnreadable }));
+        await enterRekeyed("rekeyed", await call("rekey", { ...given, skipUnreadable }));
       });
     },
   });

@@ -1,6 +1,6 @@
 // Sets up the phone from the card backup.
 
-import { call, enter, refreshState, session } from "../session.js";
+import { call, enter, lockBecause } from "../session.js";
 import { choice, submitButton } from "../ui/buttons.js";
 import { passphraseField } from "../ui/fields.js";
 import { announce, screen } from "../ui/screen.js";
@@ -26,10 +26,9 @@ function restore(passkey) {
     async submit() {
       const given = { server: server.read(), backup: backup.read(), passphrase: passphrase.read() };
       const account = await call("restore", { ...given, passkey });
-      announce(say(account ? "phoneReady" : "restoredUnchecked"));
-      if (account) return enter(account);
-      await refreshState();
-      session.showStart();
+      if (!account) return lockBecause("restoredUnchecked");
+      announce(say("phoneReady"));
+      await enter(account);
     },
   });
 }

@@ -6,11 +6,12 @@ import { open } from "../ui/navigation.js";
 import { list, screen, warning } from "../ui/screen.js";
 import { say } from "../words/say.js";
 import { forgetButton } from "./forget.js";
-import { languageButton } from "./tools.js";
+import { invitationChoice } from "./invitation.js";
 import { pairChoice } from "./pair.js";
 import { beginRegistration } from "./register.js";
 import { restoreChoice } from "./restore.js";
 import { takeBackChoice } from "./take-back.js";
+import { languageButton } from "./tools.js";
 
 export function welcome() {
   return screen({
@@ -22,6 +23,7 @@ export function welcome() {
       mustInstallFirst() && warning(say("installFirst")),
       list(
         choice("add", say("register"), say("registerHint"), beginRegistration),
+        invitationChoice(),
         pairChoice(),
         restoreChoice(),
         choice("history", say("usedBefore"), "", () => open(evicted)),

@@ -12,6 +12,7 @@ const PATHS = {
   history: "M4 12a8 8 0 1 0 3-6.2L4 8.5M4 4v4.5h4.5M12 8v4.5l3 2",
   key: "M4 16a4 4 0 1 0 8 0 4 4 0 0 0-8 0M11 13l9-9M16.5 7.5l3 3",
   lock: "M5 11h14v10H5zM8 11V7a4 4 0 0 1 8 0v4M12 15v2",
+  mail: "M4 6h16v12H4zM4 7l8 6 8-6",
   next: "M9 6l6 6-6 6",
   phone: "M7 2.5h10v19H7zM11 18h2",
   renew: "M4 11a8 8 0 0 1 14.5-3.5M19 3v5h-5M20 13a8 8 0 0 1-14.5 3.5M5 21v-5h5",

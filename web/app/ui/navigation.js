@@ -1,5 +1,5 @@
 // The stack of screens, kept in step with the browser's history so that the system's Back works.
-// The history holds only a depth: no name or address ever enters it.
+// The history holds a depth, and across a reload why the app locked. No name or address enters it.
 
 /**
  * Draws a screen, each time that it comes to the top. `left` fires when it is covered or closed.

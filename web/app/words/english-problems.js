@@ -37,7 +37,11 @@ export const englishProblems = {
   offlineLead: "APGS keeps no password on this phone, so it needs your server. Connect first.",
   unreachableTitle: "The server can’t be reached",
   unreachableLead: "Check your connection and the server’s address.",
-  originHint: "If it has never worked here, ask its operator to add {origin} to “app_origins”.",
+  originHint:
+    "If it has never worked here, ask its operator to add {origin} to “app_origins”, and whether this phone trusts the server’s certificate.",
+  privateCaLead:
+    "This server’s certificate comes from a private authority, and a browser can’t take that from an invitation. Ask the operator to help you install it on this phone, or to use a public certificate.",
+  privateCaHint: "If that is done, ask them to add {origin} to “app_origins”.",
   unconfirmedTitle: "No reply came",
   unconfirmedLead:
     "This may or may not have gone through. No password is lost, and trying again is safe.",
@@ -64,9 +68,12 @@ export const englishProblems = {
   registrationUndone: "No account was made, so the kit that you saved is of no use. Start again.",
   takeBackUndone:
     "It did not go through, and the account may be frozen. Start again with your old backup.",
+  takeBackUnconfirmed:
+    "No reply came, so this may or may not have gone through. Keep both card backups, and enter your new passphrase.",
   eitherPassphrase: "A change of passphrase was interrupted. Try the new one, and then the old.",
   passphraseUnfinished: "Your passphrase was not changed. The old one is still in force.",
-  rekeyUnfinished: "A re-key was interrupted. Keep both card backups until it is finished.",
+  rekeyUnfinished:
+    "A re-key was interrupted, so your old card backup still works. Keep every backup until you have re-keyed with a new one.",
 
   rollbackNotice: "The server has gone back. Recent passwords may be missing or out of date.",
   whatToDo: "What should I do?",
@@ -110,6 +117,14 @@ export const englishProblems = {
   unverified: "That code has expired. Ask for a new one.",
   "bad-number": "That isn’t a valid number. Include the country code, as in +82 10 1234 5678.",
   "number-taken": "This number already has an account. Pair, or use your card backup.",
+  "invitation-needed":
+    "This server takes new accounts only by invitation. Ask its operator for one, go back, and choose “I have an invitation”.",
+  "registration-closed": "This server takes no new accounts. Ask its operator.",
+  "bad-invitation":
+    "That invitation was used or revoked, has expired, or is for another server. Ask for a new one.",
+  "not-invitation": "That isn’t an invitation. One starts with APGSINVITE.",
+  "altered-invitation": "Part of the invitation is missing or changed. Copy all of it again.",
+  "other-invitation": "That invitation is not for a new account. Use it in “apgs account”.",
   "sms-failed": "The server could not send the text. Try again, or tell its operator.",
   refused: "The server refused that. Check that the recovery key is your newest.",
   "recovery-key-needed": "This needs your recovery key.",
@@ -126,7 +141,7 @@ export const englishProblems = {
   "bad-rules": "Those rules are misspelt, or no password can meet them.",
   "bad-answer": "That answer is empty or too long.",
   "bad-backup": "That isn’t a card backup, or it has a typo.",
-  "bad-recovery-key": "That file isn’t a recovery key. Choose recovery-key.pem from your kit.",
+  "bad-recovery-key": "That file isn’t a recovery key. Choose your kit’s “recovery-key” file.",
   "wrong-recovery-key": "That recovery key isn’t this account’s. Use its newest key.",
   "kit-mismatch":
     "That isn’t a file that you just saved. Look for the newest, or go back and save again.",

@@ -7,6 +7,7 @@ import { isWord, say, wait } from "./say.js";
 
 /** @type {Partial<Record<FailureKind, Word>>} The field that is at fault. */
 const FIELDS = {
+  "altered-invitation": "invitation",
   "bad-address": "server",
   "bad-answer": "answer",
   "bad-exclude": "exclude",
@@ -15,6 +16,8 @@ const FIELDS = {
   "bad-recovery-key": "recoveryKey",
   "bad-rules": "rules",
   "bad-site": "site",
+  "not-invitation": "invitation",
+  "other-invitation": "invitation",
   "recovery-key-needed": "recoveryKey",
   "wrong-code": "textedCode",
   "wrong-passphrase": "passphrase",
@@ -35,21 +38,25 @@ export function isFailure(error, ...kinds) {
 
 /**
  * @param {unknown} error
+ * @returns {Word}
+ */
+export function wordFor(error) {
+  const { kind = "internal", problem } = /** @type {Failure} */ (error);
+  const word = problem ?? kind;
+  return isWord(word) ? word : "serverRefused";
+}
+
+/**
+ * @param {unknown} error
  * @returns {{ text: string, field?: string, detail?: string }}
  */
 export function describe(error) {
-  const {
-    kind = "internal",
-    message,
-    advice,
-    problem,
-    retryAfter,
-  } = /** @type {Failure} */ (error);
-  const word = problem ?? kind;
-  const text = isWord(word) ? say(word) : say("serverRefused");
+  const { kind = "internal", message, advice, retryAfter } = /** @type {Failure} */ (error);
+  const word = wordFor(error);
+  const text = say(word);
   return {
     text: retryAfter ? `${text} ${say("retryIn", { wait: wait(retryAfter) })}` : text,
     field: FIELDS[kind],
-    detail: !isWord(word) || DETAILED.includes(kind) ? (advice ?? message) : undefined,
+    detail: word === "serverRefused" || DETAILED.includes(kind) ? (advice ?? message) : undefined,
   };
 }

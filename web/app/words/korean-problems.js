@@ -41,7 +41,10 @@ export const koreanProblems = {
   unreachableTitle: "서버에 연결할 수 없습니다",
   unreachableLead: "연결 상태와 서버 주소를 확인하세요.",
   originHint:
-    "한 번도 연결된 적이 없다면 운영자에게 “app_origins”에 {origin} 주소를 넣어 달라고 하세요.",
+    "한 번도 연결된 적이 없다면 운영자에게 “app_origins”에 {origin} 주소를 넣어 달라고 하고, 이 휴대전화가 서버 인증서를 신뢰하는지도 물어보세요.",
+  privateCaLead:
+    "이 서버는 사설 인증 기관의 인증서를 쓰는데, 브라우저는 이를 초대장에서 가져올 수 없습니다. 운영자에게 이 휴대전화에 설치하는 방법을 묻거나, 공개 인증 기관의 인증서를 써 달라고 하세요.",
+  privateCaHint: "이미 설치했다면 “app_origins”에 {origin} 주소를 넣어 달라고 하세요.",
   unconfirmedTitle: "응답이 없습니다",
   unconfirmedLead:
     "요청이 처리되었는지 알 수 없습니다. 비밀번호는 그대로 있으며, 다시 시도해도 안전합니다.",
@@ -69,9 +72,12 @@ export const koreanProblems = {
     "계정이 만들어지지 않아 저장한 키트는 쓸 수 없습니다. 처음부터 다시 해 주세요.",
   takeBackUndone:
     "처리되지 않았으며 계정이 정지되어 있을 수 있습니다. 예전 백업으로 다시 시작하세요.",
+  takeBackUnconfirmed:
+    "응답이 없어 처리되었는지 알 수 없습니다. 두 카드 백업을 모두 보관하고 새 암호 문구를 입력하세요.",
   eitherPassphrase: "암호 문구 변경이 중간에 멈췄습니다. 새 문구가 안 되면 예전 문구를 입력하세요.",
   passphraseUnfinished: "암호 문구가 바뀌지 않았습니다. 아직 예전 문구를 쓰고 있습니다.",
-  rekeyUnfinished: "키 교체가 중간에 멈췄습니다. 끝날 때까지 두 카드 백업을 모두 보관하세요.",
+  rekeyUnfinished:
+    "키 교체가 중간에 멈춰 예전 카드 백업이 아직 유효합니다. 새 백업으로 다시 교체할 때까지 모든 백업을 보관하세요.",
 
   rollbackNotice: "서버가 예전 상태로 돌아갔습니다. 최근 비밀번호가 없거나 예전 것일 수 있습니다.",
   whatToDo: "어떻게 해야 하나요?",
@@ -112,6 +118,14 @@ export const koreanProblems = {
   unverified: "인증번호가 만료되었습니다. 다시 받아 주세요.",
   "bad-number": "올바른 번호가 아닙니다. 국가 번호를 함께 입력하세요. 예: +82 10 1234 5678",
   "number-taken": "이미 가입된 번호입니다. 컴퓨터와 연결하거나 카드 백업으로 복원하세요.",
+  "invitation-needed":
+    "초대장이 있어야 가입할 수 있는 서버입니다. 운영자에게 초대장을 받은 뒤, 뒤로 가서 ‘초대장을 받았어요’를 누르세요.",
+  "registration-closed": "새 가입을 받지 않는 서버입니다. 운영자에게 문의하세요.",
+  "bad-invitation":
+    "이미 썼거나 취소·만료된 초대장, 또는 다른 서버의 초대장입니다. 새 초대장을 받아 주세요.",
+  "not-invitation": "초대장이 아닙니다. 초대장은 APGSINVITE로 시작합니다.",
+  "altered-invitation": "초대장의 일부가 빠졌거나 바뀌었습니다. 전체를 다시 복사하세요.",
+  "other-invitation": "가입용 초대장이 아닙니다. “apgs account”에서 쓰세요.",
   "sms-failed": "서버가 문자를 보내지 못했습니다. 다시 시도하거나 운영자에게 알려 주세요.",
   refused: "서버가 거부했습니다. 가장 최근에 받은 복구 키인지 확인하세요.",
   "recovery-key-needed": "복구 키가 필요합니다.",
@@ -128,7 +142,7 @@ export const koreanProblems = {
   "bad-rules": "규칙에 오타가 있거나, 규칙에 맞는 비밀번호를 만들 수 없습니다.",
   "bad-answer": "답이 비어 있거나 너무 깁니다.",
   "bad-backup": "카드 백업이 아니거나 오타가 있습니다.",
-  "bad-recovery-key": "복구 키 파일이 아닙니다. 키트에 있는 recovery-key.pem을 선택하세요.",
+  "bad-recovery-key": "복구 키 파일이 아닙니다. 키트의 ‘recovery-key’ 파일을 선택하세요.",
   "wrong-recovery-key": "이 계정의 복구 키가 아닙니다. 가장 최근에 받은 키를 쓰세요.",
   "kit-mismatch":
     "방금 저장한 파일이 아닙니다. 가장 최근 파일을 찾거나, 뒤로 가서 다시 저장하세요.",

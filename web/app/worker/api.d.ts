@@ -23,9 +23,10 @@ export interface Calls {
   // ---- A new kit: kitMake, the user saves the files and picks them again, kitCheck ----
 
   /**
-   * Draws a new secret. For "register" the files are card-backup.txt and recovery-key.pem, and the
-   * key takes seconds; otherwise there is only the backup. Asking again for the same purpose gives
-   * the same files. Nothing is stored or sent yet.
+   * Draws a new secret. For "register" the files are the card backup and the recovery key, and the
+   * key takes seconds; otherwise there is only the backup. Their names have the date and a mark of
+   * the secret. Asking again for the same purpose gives the same kit, unless it is in use or was
+   * sent in a re-key. Nothing is stored or sent yet.
    */
   kitMake(args: { purpose: "register" | "rekey" | "take-back" }): { files: File[] };
   /**
@@ -38,11 +39,20 @@ export interface Calls {
 
   sendCode(args: { server: string; phone: string }): { phone: string; expiresIn: number };
   verifyCode(args: { code: string }): null;
+  /**
+   * In place of those two: invitationRead or invitationScan, the user confirms, invitationAccept.
+   * It finds the invitation among any other words. The server is not contacted.
+   */
+  invitationRead(args: { text: string }): Invited;
+  /** The same for a camera's frame, as in `pairScan`. Scanning may go on after a failure. */
+  invitationScan(args: { image: ImageData }): Invited | null;
+  /** Has the server check it, which does not use it up. Give `server` if it names none. */
+  invitationAccept(args: { server?: string }): { phone: string; expiresIn: number };
   /** Whether an answer would be accepted, so that "bad-answer" comes before the kit is made. */
   checkAnswer(args: { question: number; answer: string }): null;
   /**
-   * Makes the account, and unlocks. After "unverified" the code has expired: repeat sendCode and
-   * verifyCode, and call this again with the kit as it is. After "unreachable", call it again.
+   * Makes the account, and unlocks. After "unverified" the code or invitation has expired: give a
+   * new one, and call this again with the kit as it is. After "unreachable", call it again.
    */
   register(args: {
     passkey: Passkey;
@@ -127,6 +137,8 @@ export interface Calls {
    * What `format` leaves out stays as the entry has it.
    */
   changeBegin(args: Name & { format?: FormatChoice }): Change & { made: boolean };
+  /** Gives the pending change and never makes one. It fails with "moved" if there is none. */
+  changeResume(args: Name): Change;
   /** These act on the very change that `seen` names, and may be repeated; else "moved". */
   changeCommit(args: Name & { seen: string }): null;
   changeAbort(args: Name & { seen: string }): null;
@@ -147,8 +159,8 @@ export interface Calls {
   /** After "unconfirmed", or with `unfinished` "passphrase", the same call finishes it. */
   changePassphrase(args: Rekeying & { newPassphrase: string }): Rekeyed;
   /**
-   * Moves to the proved kit's secret; other devices must then be paired or restored again. With
-   * `unfinished` "rekey" it needs no new kit, and finishes with the one that was saved then.
+   * Moves to the proved kit's secret; other devices must then be paired or restored again. It
+   * always needs a kit that was proved since the last lock, also with `unfinished` "rekey".
    * `afterRestore` is for the notice "secret-unknown": it needs `prf`, the recovery key, and the
    * passphrase from the time of the server's backup.
    */
@@ -185,7 +197,7 @@ export interface Calls {
     unreadable: number;
     changesClosed: Name[];
   };
-  /** Unlocks. If it fails, the account stays frozen; `takeBackFreeze` again keeps the kit. */
+  /** Unlocks. Once its arguments are accepted, any failure has `locksApp`; then see `state`. */
   takeBackFinish(args: {
     passkey: Passkey;
     newPassphrase: string;
@@ -213,18 +225,27 @@ export interface State {
    * "registration" (with status "empty") and "take-back": call `resume`.
    * "passphrase": either passphrase may be in force, so unlock with the new one, or else the old;
    * if it is still there after unlocking, the change has not happened, and can be repeated.
-   * "rekey": unlock; if it is still there, the new kit is not in force until `rekey` is called.
+   * "rekey": unlock; if it is still there, that kit is not in force; re-key with a new one.
    */
   unfinished: "registration" | "take-back" | "passphrase" | "rekey" | null;
 }
 
 /**
  * `id` is the credential's id, in any spelling that the page likes. `prf` is 32 bytes, from an
- * assertion (not only from the creation), for a PRF input that the page never changes.
+ * assertion (not only from the creation), for a PRF input that the page never changes. An output
+ * that is all zeros is refused as "internal".
  */
 export interface Passkey {
   id: string;
   prf: Uint8Array;
+}
+
+export interface Invited {
+  /** Null if its operator has set no public address. */
+  server: string | null;
+  phone: string;
+  /** It carries a private CA, which a browser can't take from it. A QR code may leave that out. */
+  privateCa: boolean;
 }
 
 export type KitPart = "card-backup" | "recovery-key";
@@ -340,7 +361,7 @@ export type Notice =
 
 /**
  * The codes of docs/protocol.md. From a call that takes no passphrase, "wrong-passphrase" and
- * "no-account" mean that another device has changed the keys, and the app is then locked.
+ * "no-account" mean that another device has changed the keys, and come with `locksApp`.
  */
 export type ServerCode =
   | "malformed" | "bad-number" | "invalid" | "unauthenticated" | "stale-challenge" | "no-account"
@@ -348,7 +369,7 @@ export type ServerCode =
   | "recovery-key-needed" | "not-found" | "method-not-allowed" | "timeout" | "conflict"
   | "number-taken" | "card-taken" | "account-full" | "too-large" | "media-type" | "frozen"
   | "locked" | "rate-limited" | "damaged" | "sms-failed" | "unavailable" | "storage-full"
-  | "unknown";
+  | "invitation-needed" | "registration-closed" | "bad-invitation" | "unknown";
 
 export type FailureKind =
   | ServerCode // with `advice`, the server's own words, and perhaps `retryAfter`
@@ -369,6 +390,9 @@ export type FailureKind =
   | "same-passphrase" // the new one, or the export's, is the account's
   | "kit-mismatch"
   | "kit-unproved"
+  | "not-invitation"
+  | "altered-invitation" // a part is missing or wrong
+  | "other-invitation" // it is for a new number or a lost key
   | "not-pairing-code"
   | "pairing-mismatch"
   | "wrong-passkey" // this PRF output does not open the secret
@@ -396,6 +420,8 @@ export interface Failure extends Error {
   retryAfter?: number;
   problem?: PassphraseProblem;
   count?: number;
+  /** The worker has been ended, as by `lock`. The call can't be repeated. */
+  locksApp?: true;
 }
 
 export interface Client {

@@ -60,6 +60,7 @@ export function connect({ onNotice, onDisplaced } = {}) {
       else if ("notice" in data) onNotice?.(data.notice);
       else if ("result" in data) waiting.shift()?.resolve(data.result);
       else if (data.failure.kind === "internal") stop(failure(data.failure));
+      else if (data.failure.locksApp) lockFor(failure(data.failure));
       else waiting.shift()?.reject(failure(data.failure));
     };
     started.onerror = () => {
@@ -75,9 +76,14 @@ export function connect({ onNotice, onDisplaced } = {}) {
     for (const call of waiting.splice(0)) call.reject(reason);
   }
 
-  function lock() {
+  /** @param {Failure} reason */
+  function lockFor(reason) {
     timesLocked += 1;
-    stop(interrupted());
+    stop(reason);
+  }
+
+  function lock() {
+    lockFor(interrupted());
   }
 
   return {

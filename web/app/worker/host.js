@@ -34,6 +34,11 @@ export function now() {
   return Date.now();
 }
 
+/** The date on this phone, such as 2031-05-09. */
+export function today() {
+  return new Date(Date.now() - new Date().getTimezoneOffset() * 60_000).toISOString().slice(0, 10);
+}
+
 /**
  * A worker can't sleep without shared memory. The core waits only briefly, between retries.
  * @param {number} milliseconds

@@ -4,7 +4,7 @@ import load, { Shell } from "./module.js";
 import { closeFiles, openFiles } from "./storage.js";
 
 /** These come often, as the user types or holds the camera, and need no storage. */
-const WITHOUT_STORAGE = ["derive", "pairScan", "preview", "search", "strength"];
+const WITHOUT_STORAGE = ["derive", "invitationScan", "pairScan", "preview", "search", "strength"];
 /** No backup or key is nearly as large, so more of a picked file is never read. */
 const MOST_FILE_BYTES = 64 << 10;
 const OTHER_TAB = { kind: "other-tab", message: "another tab is using the app; close it" };

@@ -1,13 +1,14 @@
 // The tab is closed at each step of a flow, and each request and reply is lost in turn.
 
 import assert from "node:assert/strict";
+import fs from "node:fs";
 import { test } from "node:test";
 
-import { eventually, PASSPHRASE } from "../support/programs.js";
+import { PASSPHRASE } from "../support/programs.js";
 import * as flows from "./support/flows.js";
 import { World } from "./support/world.js";
 
-const { NEW_PASSPHRASE, passwordOf, run, unlock } = flows;
+const { closeDuring, NEW_PASSPHRASE, passwordOf, run, unlock } = flows;
 const SITE = "example.com";
 const SILENCE = ["unreachableTitle", "unconfirmedTitle"];
 let computer, password, phone, recoveryKey;
@@ -17,16 +18,6 @@ const world = World.forThisFile(async () => {
   password = await computer.ok("get", SITE, "--create");
   recoveryKey = computer.path("kit/recovery-key.pem");
 });
-
-/** Taps a button, and closes the tab during a POST, whose "request" or "reply" is lost. */
-async function closeDuring(device, button, path, lose) {
-  let closed = false;
-  const meanwhile = () => device.page.goto("about:blank").then(() => (closed = true));
-  world.network.cut(path, { lands: lose === "reply", meanwhile });
-  await device.tap(button);
-  await eventually("the request", () => closed);
-  await device.reopen();
-}
 
 /** Loses the reply to a POST and all that follows, and then tries again on the same screen. */
 async function retryAfterLosing(device, button, path) {
@@ -145,6 +136,22 @@ test("a change and its undo happen once, although each reply is lost and asked f
   await phone.tap("back");
 });
 
+test("finishing a change that another device has decided begins no new one", async () => {
+  await phone.tap(SITE);
+  await phone.tap("change");
+  await phone.tap("changeSubmit");
+  await phone.sees("decisionTitle");
+  await phone.tap("back");
+  await phone.sees("pendingLead");
+  await computer.ok("change", SITE, "--abort");
+  const posts = world.network.posts.length;
+  await phone.tap("resumeChange");
+  await phone.shows("decidedElsewhere");
+  assert(!world.network.posts.slice(posts).includes("/v1/update"));
+  assert.equal(await phone.copies("copyPassword"), password);
+  await phone.tap("back");
+});
+
 test("a re-key that is closed at any step or request leaves a phone and a backup that work", async () => {
   const steps = flows.rekeying(phone);
   for (let done = 1; done <= steps.length; done++) {
@@ -159,8 +166,12 @@ test("a re-key that is closed at any step or request leaves a phone and a backup
   await unlock(phone);
   assert.equal(await passwordOf(phone, SITE), password);
   await phone.shows("rekeyUnfinished");
-  await phone.tap("finish");
-  await phone.type({ passphrase: PASSPHRASE });
+  // The backup that was saved then may have been lost or stolen since.
+  const abandoned = phone.backup;
+  await phone.tap("rekeyAgain");
+  await phone.tap("next");
+  await run(steps.slice(1));
+  assert.notEqual(fs.readFileSync(phone.backup, "utf8"), fs.readFileSync(abandoned, "utf8"));
   await retryAfterLosing(phone, "rekeySubmit", "/v1/rekey");
   await phone.sees("rekeyed");
   assert.equal(await (await world.computerFrom(phone.backup)).ok("get", SITE), password);
@@ -192,7 +203,7 @@ test("an interrupted change of passphrase leaves one of the two in force, and sa
   }
 });
 
-test("a take-back that is closed during its last request is begun again or finished", async () => {
+test("a take-back whose last request is cut off is begun again or finished", async () => {
   const newPassphrase = "nine amber walruses tune old pianos";
   await phone.tap("settings");
   await phone.tap("takeBack");
@@ -206,11 +217,22 @@ test("a take-back that is closed during its last request is begun again or finis
     await phone.tap("takeBackFreeze");
     await phone.sees("plan:woundBack", { count: 0 });
     await phone.tap("next");
+    await phone.sees("passkeyTitle");
+    const usual = await phone.page.$eval("button.primary", (button) => button.textContent);
+    assert.equal(usual, phone.say("passkeyReuse"));
     await phone.tap("passkeyReuse");
     await phone.type({ newPassphrase, repeatPassphrase: newPassphrase });
     await phone.tap("next");
     await flows.keepKit(phone);
-    await closeDuring(phone, "takeBackSubmit", "/v1/take-back", lose);
+    if (lose === "request") {
+      await closeDuring(phone, "takeBackSubmit", "/v1/take-back", lose);
+    } else {
+      // The tab stays open. The worker's test closes it at this point.
+      world.network.cut("/v1/take-back", { lands: true, lasting: true });
+      await phone.tap("takeBackSubmit");
+      await phone.shows("takeBackUnconfirmed");
+      assert(world.network.mend());
+    }
     await phone.shows("resumeTakeBackTitle");
     await phone.type({ passphrase: newPassphrase });
     await phone.tap("resumeSubmit");

@@ -183,6 +183,28 @@ test("without the screen lock the app stays locked, and asks the server nothing"
   await phone.sees(SITE);
 });
 
+test("storage that fails for a moment does not cost the passkey in use", async () => {
+  const failStorage = (fails) =>
+    phone.page.workers()[0].evaluate((is) => {
+      if (is) navigator.storage.getDirectory = () => Promise.reject(new Error("not now"));
+      else delete navigator.storage.getDirectory;
+    }, fails);
+  await phone.tap("lock");
+  await phone.tap("help");
+  await phone.tap("passkeyGone");
+  await failStorage(true);
+  await phone.tap("restore");
+  await phone.sees("storage");
+  await failStorage(false);
+  await phone.tap("restore");
+  await phone.sees("passkeyReuse");
+  await failStorage(true);
+  await flows.makePasskey(phone);
+  await phone.sees("restoreTitle");
+  await phone.reopen();
+  await unlock(phone);
+});
+
 test("a deleted passkey is replaced with the card backup", async () => {
   await phone.devtools.send("WebAuthn.clearCredentials", phone.authenticator);
   await phone.reopen();
@@ -241,15 +263,10 @@ test("after an eviction, the backup on paper brings the passwords back", async (
 test("a server that does not allow this origin is explained", async () => {
   const { daemon, host } = world;
   const config = daemon.read("config.toml");
-  const restartWith = async (text) => {
-    await daemon.stop();
-    fs.writeFileSync(daemon.path("config.toml"), text);
-    await daemon.resume();
-  };
-  await restartWith(config.replace(host.origin, "https://other.example"));
+  await daemon.restartWith(config.replace(host.origin, "https://other.example"));
   await phone.tap(SITE);
   await phone.shows("originHint", { origin: host.origin });
-  await restartWith(config);
+  await daemon.restartWith(config);
   await phone.tap("tryAgain");
   await phone.sees("copyPassword");
   await phone.tap("back");
@@ -322,13 +339,41 @@ test("an account that guesses have locked is re-keyed with the recovery key", as
   assert.equal(await passwordOf(phone, SITE), password);
 });
 
+test("a restore that is tried again after a failure stores the secret under the passkey", async () => {
+  const other = await world.computerFrom(backup);
+  await other.ok("rekey", "--kit", "new");
+  backup = other.path("new/card-backup.txt");
+  // This asks with the passphrase, and so finds the secret unknown while the app is unlocked.
+  await phone.tap("settings");
+  await phone.tap("export");
+  const filePassphrase = flows.NEW_PASSPHRASE;
+  await phone.type({ passphrase: PASSPHRASE, filePassphrase, repeatPassphrase: filePassphrase });
+  await phone.tap("exportSubmit");
+  await phone.tap("restore");
+  await phone.tap("passkeyReuse");
+  await phone.type({ passphrase: PASSPHRASE });
+  await phone.pick("backup", backup);
+  world.network.cut("/v1/account", { lands: false, lasting: true });
+  await phone.tap("restoreSubmit");
+  await phone.sees("unreachableTitle");
+  assert(world.network.mend());
+  await phone.tap("tryAgain");
+  await phone.sees("phoneReady");
+  await phone.reopen();
+  await unlock(phone);
+});
+
 test("a passphrase that was changed on another device locks the app, which says why", async () => {
   const other = await world.computerFrom(backup);
   fs.writeFileSync(other.path("new"), flows.NEW_PASSPHRASE, { mode: 0o600 });
   const environment = { APGS_NEW_PASSPHRASE_FILE: "new" };
   assert.equal((await other.run(["passphrase"], { environment })).code, 0);
+  const [worker] = phone.page.workers();
+  await phone.page.evaluate(() => (globalThis.isEarlierPage = true));
   await phone.tap(SITE);
   await phone.shows("changedElsewhere");
+  assert(worker && !phone.page.workers().includes(worker));
+  assert.equal(await phone.page.evaluate(() => globalThis.isEarlierPage), undefined);
   await unlock(phone, flows.NEW_PASSPHRASE);
   assert.equal(await passwordOf(phone, SITE), password);
 });

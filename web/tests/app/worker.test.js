@@ -22,6 +22,8 @@ let host, daemon, network, chromium;
 // The tests follow one account in order, since a registration takes seconds.
 let phone, backup, recoveryKey, password;
 let passphrase = PASSPHRASE;
+/** The name of each file that the worker has made, by its contents. */
+const handedOver = new Map();
 
 before(async () => {
   host = await serveWorker();
@@ -43,6 +45,7 @@ test("a registration needs a proved kit, and a closed tab finishes or undoes it"
     await phone.call("sendCode", { server: network.url, phone: NUMBER });
     await phone.call("verifyCode", { code: daemon.codes().at(-1) });
     [backup, recoveryKey] = (await phone.call("kitMake", { purpose: "register" })).files;
+    noteNames(backup, recoveryKey);
     await phone.fails("kit-mismatch", "kitCheck", { files: [picked("a photo")] });
     assert.deepEqual(await phone.call("kitCheck", { files: [backup] }), {
       missing: ["recovery-key"],
@@ -112,6 +115,7 @@ test("notes and one-time codes go with their entries, and into an export", async
   await phone.fails("same-passphrase", "export", { passphrase, filePassphrase: passphrase });
   await phone.fails("wrong-passphrase", "export", { passphrase: "a guess", filePassphrase });
   const { file } = await phone.call("export", { passphrase, filePassphrase });
+  noteNames(file);
   const other = await Computer.registered(daemon, "+821087654321");
   fs.writeFileSync(other.path(file.name), Buffer.from(file.file));
   fs.writeFileSync(other.path("opens"), filePassphrase);
@@ -143,6 +147,7 @@ test("a change survives a closed tab at each step, and can be undone and restore
   await phone.call("unlock", { prf, passphrase });
   await phone.call("changeCommit", change);
   await phone.fails("moved", "changeAbort", change);
+  await phone.fails("moved", "changeResume", ENTRY);
 
   const changed = await phone.call("get", ENTRY);
   assert.equal(changed.password, change.new);
@@ -188,10 +193,25 @@ test("a re-key keeps every password, whether the tab closes before or after it l
     await assertNothingSecretStored();
     await phone.call("unlock", { prf, passphrase });
     assert.equal((await phone.call("state")).unfinished, lands ? null : "rekey");
-    if (!lands) assert((await phone.call("rekey", { passphrase })).undoableFor > 0);
+    if (!lands) {
+      await phone.fails("kit-unproved", "rekey", { passphrase });
+      backup = await provedBackup("rekey");
+      assert((await phone.call("rekey", { passphrase })).undoableFor > 0);
+    }
     assert.equal((await phone.call("get", ENTRY)).password, password);
     assert.equal(await (await restoredComputer()).ok("get", "example.com"), password);
   }
+});
+
+test("a re-key that is begun again has a new kit, also in the same worker", async () => {
+  const unconfirmed = await provedBackup("rekey");
+  network.cut("/v1/rekey", { lands: false, lasting: true });
+  await phone.fails("unconfirmed", "rekey", { passphrase });
+  network.mend();
+  backup = await provedBackup("rekey");
+  assert.notDeepEqual(backup.file, unconfirmed.file);
+  await phone.call("rekey", { passphrase });
+  await assertNothingSecretStored();
 });
 
 test("a change of passphrase whose reply was lost is finished by the same call", async () => {
@@ -218,7 +238,7 @@ test("a take-back undoes a thief's work, whether the tab closes before or after"
   const thief = await restoredComputer();
   await thief.ok("remove", "example.com", "--yes");
   await thief.ok("rekey", "--kit", "thief");
-  await phone.fails("no-account", "get", ENTRY);
+  assert((await phone.fails("no-account", "get", ENTRY)).locksApp);
 
   const old = { server: network.url, backup, recoveryKey, passphrase };
   passphrase = "four brave herons fold maps";
@@ -281,6 +301,25 @@ test("one torn copy costs nothing, and the backup mends two under a new passkey"
   assert.equal((await phone.call("get", ENTRY)).password, password);
 });
 
+test("no secret is stored under a PRF output that was wiped", async () => {
+  const earlier = await stored(phone);
+  const wiped = { id: "a wiped passkey", prf: { bytes: Array(32).fill(0) } };
+  const request = { server: network.url, backup, passkey: wiped, passphrase };
+  await phone.fails("internal", "restore", request);
+  assert.deepEqual(await stored(phone), earlier);
+});
+
+test("no two secrets or exports were given the same file name", () => {
+  const names = [...handedOver.values()];
+  assert(names.length >= 10);
+  assert.equal(new Set(names).size, names.length);
+  for (const name of names) assert.match(name, /^[a-z-]+-20\d\d-\d\d-\d\d-[0-9a-f]{8}\.[a-z]+$/);
+});
+
+function noteNames(...files) {
+  for (const { name, file } of files) handedOver.set(`${file}`, name);
+}
+
 async function newPhone() {
   const context = await chromium.createBrowserContext();
   return WorkerPage.open(await context.newPage(), host);
@@ -301,6 +340,7 @@ async function closeDuring(path, lands, name, args) {
 async function provedBackup(purpose) {
   const { files } = await phone.call("kitMake", { purpose });
   assert.deepEqual(await phone.call("kitCheck", { files }), { missing: [] });
+  noteNames(...files);
   return files[0];
 }
 

@@ -1,13 +1,14 @@
 // The real daemon and the real command, each in a folder of its own.
 
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 
 export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
 export const TARGET = path.resolve(ROOT, process.env.CARGO_TARGET_DIR ?? "target");
@@ -58,12 +59,14 @@ export class Daemon {
   static async start(configure) {
     const daemon = new Daemon();
     await daemon.resume();
-    if (configure) {
-      await daemon.stop();
-      fs.writeFileSync(daemon.path("config.toml"), configure(daemon.read("config.toml")));
-      await daemon.resume();
-    }
+    if (configure) await daemon.restartWith(configure(daemon.read("config.toml")));
     return daemon;
+  }
+
+  async restartWith(config) {
+    await this.stop();
+    fs.writeFileSync(this.path("config.toml"), config);
+    await this.resume();
   }
 
   /** Starts it again, on the same port. */
@@ -99,6 +102,13 @@ export class Daemon {
     const run = await launch("adminctl", ["--config", this.path("config.toml"), ...words]).ended;
     assert.equal(run.code, 0, run.stderr);
     return run.stdout;
+  }
+
+  /** What `adminctl` prints on a terminal. No word may hold a quote. */
+  async adminAtTerminal(...words) {
+    const all = [program("adminctl"), "--config", this.path("config.toml"), ...words];
+    const command = all.map((word) => `'${word}'`).join(" ");
+    return (await promisify(execFile)("script", ["-qec", command, "/dev/null"])).stdout;
   }
 }
 

@@ -1,4 +1,4 @@
-// Reads back the QR code that `apgs pair` prints.
+// Reads back the QR code that `apgs pair` or `adminctl invite` prints.
 
 /** Its rows of modules, true where they are dark, with the light margin. */
 export function qrModules(printed) {

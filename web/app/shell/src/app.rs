@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use apgs_core::{ServerUrl, Session};
+use apgs_core::{Invitation, ServerUrl, Session};
 use apgs_protocol::derivation::{Identity, Passphrase};
 use serde_json::{Value, json};
 
@@ -19,6 +19,7 @@ pub struct App {
     pub storage: Storage,
     pub unlocked: Option<Unlocked>,
     pub kit: Arc<SavedKit>,
+    pub invitation: Option<Invitation>,
     pub registering: Option<Registering>,
     pub pairing: Option<Pairing>,
     pub taking_back: Option<TakingBack>,
@@ -60,11 +61,17 @@ impl App {
         work: impl FnOnce(&mut Session) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let result = work(&mut self.unlocked()?.session);
-        // Another device has changed the keys, and each further request would cost a guess.
-        if result.as_ref().is_err_and(|it| matches!(it.kind, "wrong-passphrase" | "no-account")) {
-            self.unlocked = None;
-        }
-        result
+        result.map_err(|failure| match failure.kind {
+            // Another device has changed the keys, and each further request would cost a guess.
+            "wrong-passphrase" | "no-account" => self.lock_for(failure),
+            _ => failure,
+        })
+    }
+
+    /// Drops all that is held, and marks `failure` so that the page ends the worker too.
+    pub fn lock_for(&mut self, failure: Failure) -> Failure {
+        *self = Self::default();
+        failure.with("locksApp", true)
     }
 
     fn server_url(&self) -> Result<ServerUrl, Failure> {

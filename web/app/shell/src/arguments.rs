@@ -5,11 +5,12 @@ use apgs_protocol::derivation::{CardSecret, Passphrase};
 use apgs_protocol::recovery::{RecoveryError, RecoveryKey};
 use apgs_protocol::site::{Login, SiteName};
 use apgs_protocol::text;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use serde_json::{Value, json};
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
 use crate::failure::Failure;
+use crate::host;
 
 /// A `Blob` of the page.
 #[derive(Deserialize, ZeroizeOnDrop)]
@@ -27,8 +28,17 @@ impl Bytes {
 /// A passkey's PRF output.
 #[derive(Deserialize, ZeroizeOnDrop)]
 pub struct Prf {
-    #[serde(with = "hex")]
+    #[serde(deserialize_with = "not_wiped")]
     hex: [u8; 32],
+}
+
+/// The page wipes an output with zeros when it is done, and anyone could open a secret under those.
+fn not_wiped<'de, D: Deserializer<'de>>(input: D) -> Result<[u8; 32], D::Error> {
+    let bytes: [u8; 32] = hex::deserialize(input)?;
+    if bytes == [0; 32] {
+        return Err(de::Error::custom("the PRF output was wiped"));
+    }
+    Ok(bytes)
 }
 
 impl Prf {
@@ -89,6 +99,12 @@ impl Name {
 
 pub fn parse_recovery_key(file: &[u8]) -> Result<RecoveryKey, apgs_core::Error> {
     Ok(RecoveryKey::from_pem(&text::decode(file).map_err(|_| RecoveryError::Malformed)?)?)
+}
+
+/// A file's name without its ending. With the date and the start of `id` in it, saving the file
+/// can't replace an earlier one.
+pub fn dated_name(kind: &str, id: &[u8]) -> String {
+    format!("{kind}-{}-{}", host::today(), hex::encode(id.get(..4).unwrap_or(id)))
 }
 
 /// What the worker turns into a `File`.

@@ -3,6 +3,7 @@
 mod change;
 mod entries;
 mod export;
+mod invitation;
 mod pair;
 mod register;
 mod rekey;
@@ -37,6 +38,10 @@ pub fn run(app: &mut App, name: &str, json: &str, pixels: &[u8]) -> Outcome {
         "checkAnswer" => register::check_answer(parse(json)?),
         "register" => register::register(app, parse(json)?),
 
+        "invitationRead" => invitation::read(app, parse(json)?),
+        "invitationScan" => invitation::scan(app, parse(json)?, pixels),
+        "invitationAccept" => invitation::accept(app, parse(json)?),
+
         "pairBegin" => pair::begin(app),
         "pairScan" => pair::scan(app, parse(json)?, pixels),
         "pairFinish" => pair::finish(app, parse(json)?),
@@ -58,6 +63,7 @@ pub fn run(app: &mut App, name: &str, json: &str, pixels: &[u8]) -> Outcome {
         "note" => entries::note(app, parse(json)?),
 
         "changeBegin" => change::begin(app, parse(json)?),
+        "changeResume" => change::resume(app, parse(json)?),
         "changeCommit" => change::conclude(app, parse(json)?, true),
         "changeAbort" => change::conclude(app, parse(json)?, false),
         "changeUndo" => change::undo(app, parse(json)?),

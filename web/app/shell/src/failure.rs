@@ -3,7 +3,7 @@
 use apgs_core::attachment::Problem;
 use apgs_core::error::EntryProblem;
 use apgs_core::pairing::OfferError;
-use apgs_core::{BadAddress, Error, Obstacle, PlatformError, UnfitPassphrase};
+use apgs_core::{BadAddress, BadInvitation, Error, Obstacle, PlatformError, UnfitPassphrase};
 use apgs_protocol::format::FormatError;
 use apgs_protocol::recovery::RecoveryError;
 use apgs_protocol::site::SiteError;
@@ -31,7 +31,7 @@ impl Failure {
         Self::new("out-of-order", format!("a step is missing; {step} first"))
     }
 
-    fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
+    pub fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
         self.fields.insert(name.to_owned(), value.into());
         self
     }
@@ -136,6 +136,17 @@ impl From<OfferError> for Failure {
             OfferError::Newer => Self::new("newer", error),
             OfferError::OtherCode => Self::new("pairing-mismatch", error),
         }
+    }
+}
+
+impl From<BadInvitation> for Failure {
+    fn from(error: BadInvitation) -> Self {
+        let kind = match error {
+            BadInvitation::Absent | BadInvitation::TooLong => "not-invitation",
+            BadInvitation::Incomplete | BadInvitation::Altered => "altered-invitation",
+            BadInvitation::Newer => "newer",
+        };
+        Self::new(kind, error)
     }
 }
 

@@ -24,6 +24,7 @@ extern "C" {
         limit: f64,
     ) -> Result<HttpReply, JsValue>;
     pub fn now() -> f64;
+    pub fn today() -> String;
     fn pause(milliseconds: f64);
     fn tell(message: &str);
 }

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use apgs_core::{Error, Kit, KitPart, PlatformError, parse_backup};
 use apgs_protocol::card_backup;
-use apgs_protocol::derivation::CardSecret;
+use apgs_protocol::derivation::{CardId, CardSecret};
 use apgs_protocol::recovery::{DEFAULT_BITS, RecoveryKey};
 use serde::Deserialize;
 use zeroize::Zeroizing;
@@ -25,6 +25,8 @@ pub enum Purpose {
     TakeBack,
 }
 
+type Texts = Vec<(KitPart, Zeroizing<String>)>;
+
 /// The one kit that is under way, if any.
 #[derive(Default)]
 pub struct SavedKit(Mutex<Option<Drawn>>);
@@ -40,21 +42,22 @@ struct Drawn {
 }
 
 impl SavedKit {
-    /// The kit of an interrupted re-key. It was proved before its secret reached the card.
+    /// The kit of a re-key that was sent: one that has landed, or one that is proved and tried again.
     pub fn of_rekey_begun(secret: CardSecret) -> Self {
         let (purpose, written) = (Purpose::Rekey, vec![KitPart::CardBackup]);
         Self(Mutex::new(Some(Drawn { purpose, secret, key: None, unproved: vec![], written })))
     }
 
-    /// The texts to save. They stay the same until the kit is used, or one is made for another
-    /// purpose.
-    pub fn draw(&self, purpose: Purpose) -> Result<Vec<(KitPart, Zeroizing<String>)>, Failure> {
+    /// The card id, and the texts to save. They stay the same until the kit is cleared, or one is
+    /// made for another purpose.
+    pub fn draw(&self, purpose: Purpose) -> Result<(CardId, Texts), Failure> {
         let mut kit = locked(&self.0);
         let drawn = match kit.take().filter(|drawn| drawn.purpose == purpose) {
             Some(drawn) => drawn,
             None => Drawn::new(purpose)?,
         };
-        Ok(kit.insert(drawn).texts())
+        let drawn = kit.insert(drawn);
+        Ok((drawn.secret.card_id(), drawn.texts()))
     }
 
     /// Takes files as proof, and gives the parts that still lack it.
@@ -141,7 +144,7 @@ impl Drawn {
         Ok(Self { purpose, secret: CardSecret::random(), key, unproved, written: Vec::new() })
     }
 
-    fn texts(&self) -> Vec<(KitPart, Zeroizing<String>)> {
+    fn texts(&self) -> Texts {
         let key = self.key.iter().map(|key| (KitPart::RecoveryKey, key.to_pem()));
         [(KitPart::CardBackup, card_backup::render(&self.secret))].into_iter().chain(key).collect()
     }

@@ -12,6 +12,7 @@ mod card;
 mod failure;
 mod host;
 mod kit;
+mod qr_code;
 mod record;
 mod search;
 mod storage;

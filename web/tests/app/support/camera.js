@@ -1,4 +1,4 @@
-// A film for Chromium's fake camera, of a QR code as `apgs pair` prints it.
+// A film for Chromium's fake camera, of a QR code as our programs print it.
 
 import fs from "node:fs";
 

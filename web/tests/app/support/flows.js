@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 
-import { ANSWER, PASSPHRASE } from "../../support/programs.js";
+import { ANSWER, eventually, PASSPHRASE } from "../../support/programs.js";
 import { film } from "./camera.js";
 
 export const NEW_PASSPHRASE = "보라색 수달이 주전자 일곱 개를 돌린다";
@@ -12,9 +12,27 @@ export async function run(steps) {
   for (const step of steps) await step();
 }
 
+/** Taps a button, and closes the tab during a POST, whose "request" or "reply" is lost. */
+export async function closeDuring(phone, button, path, lose) {
+  let closed = false;
+  const meanwhile = () => phone.page.goto("about:blank").then(() => (closed = true));
+  phone.world.network.cut(path, { lands: lose === "reply", meanwhile });
+  await phone.tap(button);
+  await eventually("the request", () => closed);
+  await phone.reopen();
+}
+
+/** Makes a new passkey, also in the place of one that the phone has. */
 export async function makePasskey(phone) {
-  await phone.shows("passkeyTitle");
-  await phone.tap("passkeyCreate");
+  const offered = await phone.seesOneOf(["passkeyReuse", "passkeyCreate"]);
+  await phone.inspect(offered);
+  if (offered === "passkeyCreate") {
+    await phone.tap("passkeyCreate");
+  } else {
+    await phone.tap("passkeyReplace");
+    await phone.shows("passkeyReplaceLead");
+    await phone.tap("passkeyReplaceYes");
+  }
   await phone.shows("proofTitle");
   await phone.tap("proofSubmit");
 }
@@ -47,6 +65,13 @@ export function registration(phone, number) {
       await phone.tap("next");
       await phone.shows("choosePassphraseTitle");
     },
+    ...accountDetails(phone),
+  ];
+}
+
+/** The steps of a registration that follow the texted code or the invitation. */
+export function accountDetails(phone) {
+  return [
     async () => {
       await phone.type({ newPassphrase: PASSPHRASE, repeatPassphrase: PASSPHRASE });
       await phone.tap("next");

@@ -24,11 +24,14 @@ export class World {
   /** Script errors and policy violations, in any tab. No test may leave one. */
   faults = [];
 
-  /** Starts before the file's first test, then runs `prepare`, and stops after its last. */
-  static forThisFile(prepare) {
+  /**
+   * Starts before the file's first test, then runs `prepare`, and stops after its last.
+   * `configure` may rewrite the daemon's configuration.
+   */
+  static forThisFile(prepare, configure = (config) => config) {
     const world = new World();
     before(async () => {
-      await world.#start();
+      await world.#start(configure);
       await prepare?.();
     });
     afterEach(() => {
@@ -62,11 +65,13 @@ export class World {
     return computer;
   }
 
-  async #start() {
+  async #start(configure) {
     assert(fs.existsSync(APP), `${APP} is missing; run scripts/web app`);
     fs.cpSync(APP, this.served, { recursive: true });
     const { origin, spki } = (this.host = await serveApp(this.served));
-    this.daemon = await Daemon.start((config) => `app_origins = ["${origin}"]\n${config}${LIMITS}`);
+    this.daemon = await Daemon.start((config) =>
+      configure(`app_origins = ["${origin}"]\n${config}${LIMITS}`),
+    );
     this.network = await FaultyNetwork.before(this.daemon);
     const trusted = [spki, spkiOf(this.daemon.path("certificate.pem"))];
     film(this.film);

@@ -1,7 +1,8 @@
 //! Changing a password, and going back to an earlier one.
 
 use apgs_core::error::EntryProblem;
-use apgs_core::{Role, Seen, Version};
+use apgs_core::{Role, Seen, Session, Version};
+use apgs_protocol::entry::Entry;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -27,17 +28,29 @@ pub fn begin(app: &mut App, Begin { name, format }: Begin) -> Outcome {
             let format = format.applied_to(&entry.current.recipe.format)?;
             entry = session.begin_change(&entry, &format)?;
         }
-        let pending = entry.pending.as_ref().ok_or(EntryProblem::Moved)?;
-        Ok(json!({
-            "site": entry.site,
-            "login": entry.login,
-            "old": session.password(&entry, &entry.current)?.expose(),
-            "new": session.password(&entry, pending)?.expose(),
-            "format": described(&pending.recipe.format),
-            "seen": json!(Seen::new(&entry.current, pending)).to_string(),
-            "made": made,
-        }))
+        let mut change = pending_change(session, &entry)?;
+        change["made"] = made.into();
+        Ok(change)
     })
+}
+
+pub fn resume(app: &mut App, name: Name) -> Outcome {
+    app.with_session(|session| {
+        let entry = session.find(&name.query())?.entry;
+        pending_change(session, &entry)
+    })
+}
+
+fn pending_change(session: &Session, entry: &Entry) -> Outcome {
+    let pending = entry.pending.as_ref().ok_or(EntryProblem::Moved)?;
+    Ok(json!({
+        "site": entry.site,
+        "login": entry.login,
+        "old": session.password(entry, &entry.current)?.expose(),
+        "new": session.password(entry, pending)?.expose(),
+        "format": described(&pending.recipe.format),
+        "seen": json!(Seen::new(&entry.current, pending)).to_string(),
+    }))
 }
 
 #[derive(Deserialize)]

@@ -5,10 +5,11 @@ use apgs_core::transfer::{archive, export};
 use apgs_core::{Notice, check_passphrase};
 use serde::Deserialize;
 use serde_json::json;
+use sha2::{Digest, Sha256};
 
 use super::Outcome;
 use crate::app::App;
-use crate::arguments::{Typed, file};
+use crate::arguments::{Typed, dated_name, file};
 use crate::failure::Failure;
 use crate::host;
 
@@ -45,6 +46,7 @@ pub fn export(
     if !survey.unreadable.is_empty() {
         host::notify(Notice::LeftOut(survey.unreadable));
     }
-    let file = file("apgs-export.age", "application/octet-stream", &sealed);
+    let name = dated_name("apgs-export", &Sha256::digest(&sealed)) + ".age";
+    let file = file(&name, "application/octet-stream", &sealed);
     Ok(json!({ "file": file, "entries": entries.len() }))
 }

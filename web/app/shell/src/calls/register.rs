@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use apgs_core::registration::Journal;
-use apgs_core::{KitPart, Obstacle, PlatformError, Registration, ServerUrl};
+use apgs_core::{Error, KitPart, Obstacle, PlatformError, Registration, Server, ServerUrl};
 use apgs_protocol::message::{ChosenQuestion, CodeSent};
 use apgs_protocol::questions::Answer;
 use serde::Deserialize;
@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 
 use super::{Outcome, unlock};
 use crate::app::App;
-use crate::arguments::{Bytes, Passkey, Typed, file};
+use crate::arguments::{Bytes, Passkey, Typed, dated_name, file};
 use crate::card::PasskeyCard;
 use crate::failure::Failure;
 use crate::host;
@@ -33,17 +33,27 @@ pub struct MakeKit {
 }
 
 pub fn make_kit(app: &App, MakeKit { purpose }: MakeKit) -> Outcome {
-    // A request that was left unconfirmed may have brought the last kit into use.
-    if let Some(account) = app.storage.read()?.account
-        && app.kit.proved(purpose).is_ok_and(|it| it.card_id() == account.settings.card_id())
-    {
-        app.kit.clear();
+    // A request that was left unconfirmed may have brought the last kit into use. Even if it did
+    // not, a re-key's file may have been lost or seen since, and that may be why the user is here.
+    let record = app.storage.read()?;
+    if let Ok(last) = app.kit.proved(purpose).map(|secret| secret.card_id()) {
+        let is_in_use = record.account.is_some_and(|it| it.settings.card_id() == last);
+        let was_sent = record.secrets.iter().any(|stored| stored.card_id == last);
+        if is_in_use || (was_sent && purpose == Purpose::Rekey) {
+            app.kit.clear();
+        }
     }
-    let as_file = |(part, text): (KitPart, Zeroizing<String>)| match part {
-        KitPart::CardBackup => file("card-backup.txt", "text/plain", text.as_bytes()),
-        KitPart::RecoveryKey => file("recovery-key.pem", "application/x-pem-file", text.as_bytes()),
+    let (id, texts) = app.kit.draw(purpose)?;
+    let as_file = |(part, text): (KitPart, Zeroizing<String>)| {
+        let name = dated_name(part_name(part), id.as_bytes());
+        match part {
+            KitPart::CardBackup => file(&(name + ".txt"), "text/plain", text.as_bytes()),
+            KitPart::RecoveryKey => {
+                file(&(name + ".pem"), "application/x-pem-file", text.as_bytes())
+            }
+        }
     };
-    Ok(json!({ "files": app.kit.draw(purpose)?.into_iter().map(as_file).collect::<Value>() }))
+    Ok(json!({ "files": texts.into_iter().map(as_file).collect::<Value>() }))
 }
 
 #[derive(Deserialize)]
@@ -53,11 +63,14 @@ pub struct CheckKit {
 
 pub fn check_kit(app: &App, CheckKit { files }: CheckKit) -> Outcome {
     let missing = app.kit.prove(files.iter().map(Bytes::expose))?;
-    let name = |part| match part {
+    Ok(json!({ "missing": missing.into_iter().map(part_name).collect::<Value>() }))
+}
+
+fn part_name(part: KitPart) -> &'static str {
+    match part {
         KitPart::CardBackup => "card-backup",
         KitPart::RecoveryKey => "recovery-key",
-    };
-    Ok(json!({ "missing": missing.into_iter().map(name).collect::<Value>() }))
+    }
 }
 
 #[derive(Deserialize)]
@@ -67,15 +80,24 @@ pub struct SendCode {
 }
 
 pub fn send_code(app: &mut App, SendCode { server, phone }: SendCode) -> Outcome {
-    let server = ServerUrl::new(&server)?;
+    begin(app, ServerUrl::new(&server)?, false, |server| server.send_code(&phone))
+}
+
+/// Starts a registration with the verification that `ask` gets from the server.
+pub fn begin(
+    app: &mut App,
+    server: ServerUrl,
+    is_verified: bool,
+    ask: impl FnOnce(&Server) -> Result<CodeSent, Error>,
+) -> Outcome {
     if app.storage.read()?.account.is_some() {
         return Err(PlatformError::from(Obstacle::Account).into());
     }
-    let sent = host::server(&server).send_code(&phone)?;
+    let sent = ask(&host::server(&server))?;
     let result = json!({ "phone": sent.phone, "expiresIn": sent.expires_in });
     app.kit.start_over();
     let journal = Arc::default();
-    app.registering = Some(Registering { server, sent, is_verified: false, journal });
+    app.registering = Some(Registering { server, sent, is_verified, journal });
     Ok(result)
 }
 
@@ -121,7 +143,7 @@ pub struct Register {
 pub fn register(app: &mut App, Register { passkey, passphrase, answered }: Register) -> Outcome {
     let flow = app.registering.as_ref().filter(|flow| flow.is_verified);
     let Registering { server, sent, journal, .. } =
-        flow.ok_or_else(|| Failure::out_of_order("confirm the texted code"))?;
+        flow.ok_or_else(|| Failure::out_of_order("confirm the texted code or the invitation"))?;
     let (secret, question) = (app.kit.proved(Purpose::Register)?, answered.chosen()?);
     let card = PasskeyCard::under(&app.storage, &passkey);
 

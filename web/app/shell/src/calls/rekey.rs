@@ -77,8 +77,8 @@ pub fn rekey(app: &mut App, Rekey { rekeying, after_restore }: Rekey) -> Outcome
     let mut card = rekeying.card(app)?;
     let settings = app.storage.account()?.settings;
     let begun = settings.rekeying_to().map(|id| card.secret(id)).transpose()?.flatten();
-    let secret =
-        app.kit.proved(Purpose::Rekey).or_else(|unproved| begun.clone().ok_or(unproved))?;
+    // Never the secret of an interrupted re-key alone: its file may have been lost or stolen since.
+    let secret = app.kit.proved(Purpose::Rekey)?;
     let mut session = rekeying.open(app, &mut card)?;
 
     let resumed = begun.filter(|begun| *begun == secret).map(SavedKit::of_rekey_begun);

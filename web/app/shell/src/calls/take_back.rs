@@ -105,9 +105,11 @@ pub fn finish(app: &mut App, finish: Finish) -> Outcome {
     app.unlocked = None;
     host::step("stretching");
     let marking = &mut card.during(Flow::TakeBack, &server);
-    frozen.finish(marking, &new, time, skip_unreadable, host::resealing)?;
+    // The flow is used up, so this call can't be repeated. `resume` takes it from a new start.
+    let finished = frozen.finish(marking, &new, time, skip_unreadable, host::resealing);
+    finished.map_err(|error| app.lock_for(error.into()))?;
     app.kit.clear();
-    unlock::with_card(app, card, new)
+    unlock::with_card(app, card, new).map_err(|failure| app.lock_for(failure))
 }
 
 fn change(change: &EntryChange) -> Value {

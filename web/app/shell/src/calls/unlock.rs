@@ -64,7 +64,7 @@ pub fn set_up(
     passphrase: Passphrase,
     even_unchecked: bool,
 ) -> Outcome {
-    app.unlocked = None;
+    let before = app.unlocked.take();
     let storage = app.storage.clone();
     let outcome = storage.all_or_nothing(|| {
         host::step("stretching");
@@ -76,7 +76,8 @@ pub fn set_up(
     });
     match outcome {
         Ok(_) => app.kit.clear(),
-        Err(_) => app.unlocked = None,
+        // Nothing was stored, so the earlier keys are as good as they were.
+        Err(_) => app.unlocked = before,
     }
     outcome
 }
