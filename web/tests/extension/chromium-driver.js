@@ -12,7 +12,8 @@ export class ChromiumDriver {
   #settings;
 
   /** `computer.folder` holds the profile, so a second launch is a restart. */
-  static async launch({ computer, sites, extensions, language = "en-US", installsHost = true }) {
+  static async launch({ computer, sites, extensions, ...options }) {
+    const { language = "en-US", installsHost = true, args = [] } = options;
     const driver = new ChromiumDriver();
     const profile = computer.path("chromium");
     driver.hostsFolder = `${profile}/NativeMessagingHosts`;
@@ -32,6 +33,7 @@ export class ChromiumDriver {
         "--disable-features=HttpsUpgrades,HttpsFirstBalancedModeAutoEnable",
         "--enable-unsafe-extension-debugging",
         "--window-size=1000,900",
+        ...args,
       ],
     });
     [driver.page] = await driver.browser.pages();
