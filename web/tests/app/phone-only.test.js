@@ -330,7 +330,8 @@ test("the owner takes the account back from a thief who overwrote and re-keyed",
   await phone.sees("change:removed");
   assert.equal((await thief.run(["get", "shop.example"])).code, 5);
   await phone.tap("example.com (mina@example.org)");
-  await phone.shows("plan:woundBack", { count: 1 });
+  // The entry, and the note and the seed that were removed with it.
+  await phone.shows("plan:woundBack", { count: 3 });
   await phone.tap("next");
   await phone.tap("passkeyReuse");
   await phone.shows("takeBackPassphraseTitle");

@@ -245,7 +245,8 @@ test("a take-back undoes a thief's work, whether the tab closes before or after"
   for (const lands of [false, true]) {
     const { changes } = await phone.call("takeBackFreeze", old);
     const time = changes.find((it) => it.differences[0].kind === "removed").time - 1;
-    assert.equal((await phone.call("takeBackPlan", { time })).woundBack, 1);
+    // The entry, and the seed that was removed with it.
+    assert.equal((await phone.call("takeBackPlan", { time })).woundBack, 2);
     backup = await provedBackup("take-back");
     const finish = { passkey, newPassphrase: passphrase, time };
     await closeDuring("/v1/take-back", lands, "takeBackFinish", finish);
@@ -255,6 +256,7 @@ test("a take-back undoes a thief's work, whether the tab closes before or after"
   }
   assert.equal((await phone.call("state")).unfinished, null);
   assert.equal((await phone.call("get", ENTRY)).password, password);
+  assert.equal((await phone.call("code", ENTRY)).period, 3600);
   await assertNothingSecretStored();
 });
 
