@@ -4,7 +4,7 @@ use apgs_protocol::site::SiteName;
 use serde::Serialize;
 use url::{Host, Url};
 
-use crate::parents::with_parents;
+use crate::parents::{registrable_domain, with_parents};
 
 /// The longest name in the DNS.
 const LONGEST_HOST: usize = 253;
@@ -82,7 +82,7 @@ impl Origin {
                 if name.len() > LONGEST_HOST || name.split('.').any(str::is_empty) {
                     return Err(NotWeb);
                 }
-                let owner = psl::domain_str(name).unwrap_or(name);
+                let owner = registrable_domain(name).unwrap_or(name);
                 (owner.to_owned(), name.rsplit('.').next() == Some("localhost"))
             }
         };

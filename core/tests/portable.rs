@@ -33,7 +33,11 @@ fn no_dependency_reaches_a_card_the_network_or_files() {
 
 fn names_command_line(line: &str) -> bool {
     // `xn--` starts a host name in Punycode.
-    let has_option = line.replace("xn--", "").split("--").skip(1).any(|rest| rest.starts_with(char::is_lowercase));
+    let has_option = line
+        .replace("xn--", "")
+        .split("--")
+        .skip(1)
+        .any(|rest| rest.starts_with(char::is_lowercase));
     has_option || ["`apgs", "apgs ", "APGS_"].iter().any(|name| line.contains(name))
 }
 

@@ -102,7 +102,9 @@ fn a_terminal_learns_early_of_a_silent_server_a_bad_option_and_a_taken_number() 
 
     Phone::registered(&daemon);
     let mut terminal = on_terminal(&phone, "register --ca ca.pem");
-    terminal.answer("invitation: ", &format!("https://{}", unused_address())).expect("cannot reach");
+    terminal
+        .answer("invitation: ", &format!("https://{}", unused_address()))
+        .expect("cannot reach");
     terminal.answer("invitation: ", &daemon.url()).answer("number: ", NUMBER).expect("Code: ");
     terminal.press(&format!("{}\r", daemon.code_for(NUMBER))).expect("already has an").exits(1);
 }

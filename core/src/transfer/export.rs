@@ -13,6 +13,7 @@ use zeroize::Zeroizing;
 
 pub use self::bitwarden::{LONGEST_BITWARDEN_NOTE, bitwarden_json};
 pub use self::csv::csv;
+#[cfg(feature = "import")]
 pub(super) use self::csv::is_formula;
 use super::archive::Exported;
 use crate::attachment::{self, Attachment, Kind, Standing};

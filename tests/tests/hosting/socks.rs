@@ -112,6 +112,7 @@ fn the_client_and_the_agent_use_a_socks_proxy_and_never_go_round_it() {
     }
 
     // A caller that has none, such as a browser, gets the proxy of the unlock.
+    Run::of(&mut setup.apgs("knowing", "lock", &[])).ok();
     Run::of(&mut setup.apgs("ignorant", "unlock", &proxied)).ok();
     assert_eq!(setup.source_of(&mut by_agent(&[])), PROXIED);
 }

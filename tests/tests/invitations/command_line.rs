@@ -71,7 +71,8 @@ fn without_an_invitation_each_client_is_refused_before_it_asks_for_a_passphrase(
     let daemon = start("");
     let phone = Phone::new(&daemon);
     phone.released().fails(&phone::registration(NUMBER), 3, "Ask its operator for an invitation");
-    let mut released = Terminal::run(&phone.released(), "register SERVER");
+    let mut released =
+        Terminal::run(&phone.released(), "register SERVER --card file:card --kit kit");
     let shown = released.answer("Mobile number: ", NUMBER).exits(3);
     assert!(shown.contains("This needs an invitation") && !shown.contains("passphrase"), "{shown}");
 

@@ -163,8 +163,8 @@ fn a_lost_key_is_replaced_without_the_operator_only_once_a_mail_has_gone() {
 fn erasure_sends_one_last_mail_and_leaves_no_address_or_invitation() {
     let (smtp, daemon) = start("");
     let (owner, first) = invited(&daemon, WITH_ADDRESS);
-    secret(&daemon, &format!("--phone {}{WITH_ADDRESS}", owner.phone));
     assert_eq!(register(&owner, &first), None);
+    secret(&daemon, &format!("--for new-number --account {} --phone 01099998888", owner.phone));
     secret(&daemon, &format!("--for lost-key --account {}", owner.phone));
     smtp.fail("451 later");
     owner.freeze(false).unwrap();

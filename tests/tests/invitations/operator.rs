@@ -33,7 +33,7 @@ fn invitations_are_listed_without_their_secrets_and_revoked() {
         ("invite --account 01012345678 --for lost-key", 3, "no such account"),
         ("test text --phone 01012345678", 1, "without [sms.gateway]"),
         ("test mail --email a@example.com", 1, "without [mail]"),
-        ("audit search --outcome okay", 2, "wrong-passphrase, "),
+        ("audit search --outcome okay", 2, "rate-limited, "),
         ("audit export --outcome ok,lcked", 2, "no such outcome"),
         ("audit search --event invited", 2, "revoke-invitation, "),
     ] {

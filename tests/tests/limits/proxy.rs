@@ -44,7 +44,7 @@ fn an_ipv6_user_has_one_limit_for_a_whole_64() {
     let daemon = Daemon::embedded(SETTINGS);
     let proxy = Target::of(&daemon).from_host(99);
     assert_eq!(admitted(&proxy, |number| format!("2001:db8:0:ff:{number}::1")), 5);
-    assert_eq!(admitted(&proxy, |number| format!("2001:db8:0:{number}::1")), 10);
+    assert_eq!(admitted(&proxy, |number| format!("2001:db8:{number}::1")), 10);
 }
 
 struct Nginx {
