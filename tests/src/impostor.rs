@@ -129,7 +129,7 @@ fn read_request(stream: &mut impl BufRead, server: Arc<Https>) -> io::Result<Hel
         if name == "content-length" {
             let length = value.parse().unwrap();
             stream.take(length).read_to_end(held.body.insert(Vec::new()))?;
-        } else if name == "authorization" || name.starts_with("apgs-") {
+        } else if matches!(name, "authorization" | "prefer") || name.starts_with("apgs-") {
             held.headers.push((name.to_owned(), value.to_owned()));
         }
     }

@@ -30,7 +30,7 @@ impl Operation for Change {
 
     fn perform(&self, session: &mut Session) -> Result<Changed, Problem> {
         let entry = session.as_mut().find_to_change(&self.target.query())?;
-        let name = Name::of(&entry);
+        let name = Box::new(Name::of(&entry));
         take(&self.step, session, entry).map_err(|problem| Problem { entry: Some(name), ..problem })
     }
 

@@ -17,7 +17,7 @@ pub struct Problem {
     pub message: String,
     /// The entry that a change had found before it failed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub entry: Option<Name>,
+    pub entry: Option<Box<Name>>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
