@@ -54,7 +54,9 @@ impl Browser {
                 // Chromium's sandbox does not start as root, which is how CI runs.
                 "--no-sandbox",
                 "--disable-gpu",
-        "--hide-scrollbars",
+                "--hide-scrollbars",
+                // The window would load these pages of the browser's own, which doubles its cost.
+                "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI",
                 "--disable-dev-shm-usage",
                 "--no-proxy-server",
                 "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",

@@ -11,6 +11,8 @@ const OTHER_TAB = { kind: "other-tab", message: "another tab is using the app; c
 
 const moduleUrl = new URL("module_bg.wasm", import.meta.url).href;
 const shell = load({ module_or_path: moduleUrl }).then(() => new Shell());
+// A failure may come before the first call, which then reports it.
+shell.catch(() => {});
 let lastCall = Promise.resolve();
 
 onmessage = ({ data }) => {

@@ -13,6 +13,8 @@ import { reachDocuments } from "./documents.js";
  * or leaves a frame out without a word.
  */
 const RETRY_AFTER_MS = [10, 40, 200];
+/** A browser can announce a permission before the frame's process has heard of it. */
+const PERMISSION_RETRY_AFTER_MS = [50, 250, 1000];
 
 export class Visit {
   /** Whether the user has answered the questions about this page. */
@@ -135,7 +137,14 @@ export class Visit {
    * that has taken this one's place has had no gesture, and gets no visit.
    */
   async lookAgain() {
-    const next = await Visit.begin(await chrome.tabs.get(this.tabId));
+    const look = async () => Visit.begin(await chrome.tabs.get(this.tabId));
+    let next = await look();
+    for (const pause of PERMISSION_RETRY_AFTER_MS) {
+      if (next.closedFrames.length < this.closedFrames.length) break;
+      next.end();
+      await new Promise((resolve) => setTimeout(resolve, pause));
+      next = await look();
+    }
     // If the top document answers after the new visit has begun, that visit has found it too.
     const top = this.#documents.find((it) => it.isTop);
     if (await top?.channel.ask({ ask: "ping" }).catch(() => false)) return next;

@@ -25,6 +25,9 @@ export function launchChromium({ args = [], ...options } = {}) {
       "--disable-quic",
       "--disable-background-networking",
       "--disable-component-update",
+      // Each window would load these pages of the browser's own, which doubles its cost.
+      "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup," +
+        "InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess",
       "--no-proxy-server",
       "--host-resolver-rules=MAP * 127.0.0.1",
       ...args,
