@@ -1,5 +1,6 @@
 // What the background learns about a document: its fields and its frames, and never a password.
 
+import { walkingOnce } from "../detect/dom.js";
 import { findCodeFields, findForms, statedUsername } from "../detect/forms.js";
 import { childFrames, placeOf } from "./frames.js";
 import { hasCursor, isVisible } from "./visible.js";
@@ -42,6 +43,10 @@ const MOST_CHARACTERS = 1025;
 
 /** @returns {{ fields: Fields, description: Description }} */
 export function examine() {
+  return walkingOnce(readDocument);
+}
+
+function readDocument() {
   const fields = { forms: findForms(document, isUsable), code: findCodeFields(document, isUsable) };
   /** @type {Description} */
   const description = {

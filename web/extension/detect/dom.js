@@ -38,6 +38,16 @@ const nextSiblingOf = getter(Node.prototype, "nextSibling");
 /** @type {(page: Document) => string} */
 export const titleOf = getter(Document.prototype, "title");
 
+const namespaceOf = getter(Element.prototype, "namespaceURI");
+
+/**
+ * In Firefox's content scripts, `instanceof` is too slow to ask of every element.
+ * @param {Element} element
+ */
+export function isHtml(element) {
+  return namespaceOf(element) === "http://www.w3.org/1999/xhtml";
+}
+
 /**
  * An element's shadow root. A closed one opens only to an extension.
  * @param {Element} element
@@ -46,7 +56,7 @@ export const titleOf = getter(Document.prototype, "title");
 export function shadowRootOf(element) {
   const tag = tagOf(element);
   if (!HOSTS.has(tag) && !tag.includes("-")) return null;
-  if (!(element instanceof HTMLElement)) return null;
+  if (!isHtml(element)) return null;
   return (
     element.shadowRoot ??
     /** @type {any} */ (element).openOrClosedShadowRoot ??
@@ -55,12 +65,40 @@ export function shadowRootOf(element) {
   );
 }
 
+/** @type {Map<Node, Element[]> | undefined} */
+let walked;
+
+/**
+ * Runs `read`, in which each root is walked only once. The page can't change meanwhile.
+ * @template T
+ * @param {() => T} read must not wait for anything
+ */
+export function walkingOnce(read) {
+  walked = new Map();
+  try {
+    return read();
+  } finally {
+    walked = undefined;
+  }
+}
+
 /**
  * Every element below `root` in the page's order, with those in shadow roots.
  * @param {Document | ShadowRoot | Element} root
+ * @returns {Iterable<Element>}
+ */
+export function walk(root) {
+  if (!walked) return walkAnew(root);
+  const elements = walked.get(root) ?? [...walkAnew(root)];
+  walked.set(root, elements);
+  return elements;
+}
+
+/**
+ * @param {Document | ShadowRoot | Element} root
  * @returns {Generator<Element>}
  */
-export function* walk(root) {
+function* walkAnew(root) {
   /** @param {Node} node */
   const below = (node) =>
     Document.prototype.createTreeWalker.call(document, node, NodeFilter.SHOW_ELEMENT);

@@ -1,6 +1,6 @@
 // One pass over a page, which everything else works from.
 
-import { ancestorsOf, tagOf, walk } from "./dom.js";
+import { ancestorsOf, isHtml, tagOf, walk } from "./dom.js";
 
 /**
  * @typedef {Document | ShadowRoot | Element} Root
@@ -36,7 +36,7 @@ export function readPage(root) {
   for (const element of walk(root)) {
     const tag = tagOf(element);
     // A list of countries would put a form's button out of reach, as distances count elements.
-    if (tag === "option" || element instanceof SVGElement) continue;
+    if (tag === "option" || !isHtml(element)) continue;
     if (tag === "input" && element instanceof HTMLInputElement && takesText(element)) {
       inputs.push({ input: element, at: elements.length });
     } else if (tag === "label" && element instanceof HTMLLabelElement && element.htmlFor) {

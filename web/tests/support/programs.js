@@ -18,7 +18,7 @@ export const ANSWER = "Baduk";
 
 /** One of the workspace's programs. A benchmark sets APGS_PROGRAMS to optimised ones. */
 export function program(name) {
-  const file = path.join(process.env.APGS_PROGRAMS ?? path.join(TARGET, "debug"), name);
+  const file = path.resolve(process.env.APGS_PROGRAMS ?? path.join(TARGET, "debug"), name);
   assert(fs.existsSync(file), `${file} is missing; run scripts/test`);
   return file;
 }
