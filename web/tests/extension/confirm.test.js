@@ -34,7 +34,14 @@ for (const Driver of DRIVERS) {
 
     async function open(host, body) {
       await user.visit(host, body);
-      await user.browser.pressToolbarButton();
+      // A press can be lost while the last popup is still going away, so it is repeated.
+      let pressAgainAt = 0;
+      await eventually("the popup to open", async () => {
+        if (pressAgainAt > 0 && (await user.browser.hasPopup())) return true;
+        if (Date.now() < pressAgainAt) return false;
+        await user.browser.pressToolbarButton();
+        pressAgainAt = Date.now() + 15_000;
+      });
       await allow();
       await user.screen("home");
     }
