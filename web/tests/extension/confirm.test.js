@@ -34,14 +34,7 @@ for (const Driver of DRIVERS) {
 
     async function open(host, body) {
       await user.visit(host, body);
-      // A press can be lost while the last popup is still going away, so it is repeated.
-      let pressAgainAt = 0;
-      await eventually("the popup to open", async () => {
-        if (pressAgainAt > 0 && (await user.browser.hasPopup())) return true;
-        if (Date.now() < pressAgainAt) return false;
-        await user.browser.pressToolbarButton();
-        pressAgainAt = Date.now() + 15_000;
-      });
+      await user.browser.pressToolbarButton();
       await allow();
       await user.screen("home");
     }
@@ -87,6 +80,10 @@ for (const Driver of DRIVERS) {
       await user.press("Use it anyway");
       await allow();
       assert.equal((await user.filled("again")).new.length, 6);
+      // Leaving the page before the fill is confirmed would count as a failed fill.
+      await user.browser.pressToolbarButton();
+      await allow();
+      assert.match(await user.screen("pending"), /bank\.example/);
     });
 
     test("a pending change that is found by searching can be answered", async () => {
